@@ -1,0 +1,3 @@
+//! lean-run.
+
+fn main() {}

@@ -1,0 +1,3 @@
+//! lean-sim.
+
+fn main() {}

@@ -1,0 +1,3 @@
+//! leanctl.
+
+fn main() {}

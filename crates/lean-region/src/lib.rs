@@ -1,0 +1,1 @@
+//! The mapped file, seat locks and futexes under lean-consensus.

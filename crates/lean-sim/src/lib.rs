@@ -1,0 +1,1 @@
+//! Noise laws, schedulers and statistics for simulating lean-consensus.
