@@ -1,1 +1,24 @@
-//! The mapped file, seat locks and futexes under lean-consensus.
+//! The mapped file, byte locks and futexes under `lean-consensus`: all of its unsafe code.
+//!
+//! This crate knows Linux and nothing of consensus. It serves the other crates of its
+//! workspace; programs should depend on `lean-consensus`.
+
+#![allow(unsafe_code)]
+
+#[cfg(not(all(target_os = "linux", target_pointer_width = "64", target_endian = "little")))]
+compile_error!("lean-consensus runs on 64-bit little-endian Linux");
+
+mod create;
+pub mod hooks;
+mod locks;
+mod mapping;
+mod place;
+mod will;
+mod word;
+
+pub use create::{CreateError, create_whole, reserve_holes};
+pub use locks::{Locks, is_locked};
+pub use mapping::{Cell, Mapping};
+pub use place::{Place, PlaceError, Trust};
+pub use will::{Testator, spawn_without_signals, with_will};
+pub use word::{Word16, Word32, Word64, copy_in, copy_out};

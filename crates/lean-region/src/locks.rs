@@ -1,0 +1,143 @@
+//! Locks on single bytes of a file, which the kernel frees when their holder dies.
+//!
+//! They are open-file-description locks, so they work across PID namespaces and survive the
+//! closing of other descriptors. But they last as long as anything refers to the
+//! description. So [`Locks`] has one of its own, never mapped, and closes it in the child
+//! of a fork.
+
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, RawFd};
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::{Mutex, MutexGuard, Once, PoisonError};
+use std::{cell::Cell, fs::File, io, mem::ManuallyDrop};
+
+use nix::errno::Errno;
+use nix::fcntl::{FcntlArg, fcntl};
+
+use crate::hooks::{Step, before};
+
+/// The descriptors of all [`Locks`] in this process.
+static OPEN: Mutex<Vec<RawFd>> = Mutex::new(Vec::new());
+/// How many forks lie between the first process and this one.
+static FORKS: AtomicU32 = AtomicU32::new(0);
+
+thread_local! {
+    /// `OPEN`, held across a fork by the thread that forks. `ManuallyDrop` keeps this free of
+    /// a destructor, so that it can be reached even while the thread ends.
+    static FORKING: Cell<Option<ManuallyDrop<Registry>>> = const { Cell::new(None) };
+}
+
+type Registry = MutexGuard<'static, Vec<RawFd>>;
+
+fn registry() -> Registry {
+    OPEN.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+extern "C" fn before_fork() {
+    FORKING.set(Some(ManuallyDrop::new(registry())));
+}
+
+extern "C" fn after_fork_in_parent() {
+    drop(FORKING.take().map(ManuallyDrop::into_inner));
+}
+
+extern "C" fn after_fork_in_child() {
+    FORKS.fetch_add(1, Relaxed);
+    if let Some(mut open) = FORKING.take().map(ManuallyDrop::into_inner) {
+        for descriptor in open.drain(..) {
+            // SAFETY: its `Locks` now counts as inherited, and will neither use nor close it.
+            unsafe { libc::close(descriptor) };
+        }
+    }
+}
+
+/// A description on which to hold byte locks. No call blocks.
+///
+/// Locks on one description do not exclude each other: threads that share one must settle
+/// among themselves who takes which byte.
+#[derive(Debug)]
+pub struct Locks {
+    /// `None` only while dropping.
+    file: Option<File>,
+    forks: u32,
+}
+
+impl Locks {
+    /// Adopts the new description that `open` makes. No fork can come between the two.
+    pub fn new<E>(open: impl FnOnce() -> Result<File, E>) -> Result<Locks, E> {
+        static AT_FORK: Once = Once::new();
+        // SAFETY: the handlers live for ever. The child's only closes descriptors and frees a
+        // futex-based mutex that its own thread holds, which is safe after a fork.
+        AT_FORK.call_once(|| unsafe {
+            libc::pthread_atfork(
+                Some(before_fork),
+                Some(after_fork_in_parent),
+                Some(after_fork_in_child),
+            );
+        });
+        let mut registry = registry();
+        let file = open()?;
+        registry.push(file.as_raw_fd());
+        Ok(Locks { file: Some(file), forks: FORKS.load(Relaxed) })
+    }
+
+    /// Whether this is a copy made by a fork, which holds nothing and can take nothing.
+    #[inline]
+    pub fn is_inherited(&self) -> bool {
+        self.forks != FORKS.load(Relaxed)
+    }
+
+    /// Locks `byte` unless another description has, and says whether it did.
+    pub fn try_lock(&self, byte: u64) -> io::Result<bool> {
+        before(Step::Call("lock"));
+        match fcntl(self.descriptor()?, FcntlArg::F_OFD_SETLK(&range(libc::F_WRLCK, byte, 1))) {
+            Ok(_) => Ok(true),
+            Err(Errno::EAGAIN | Errno::EACCES) => Ok(false),
+            Err(error) => Err(error.into()),
+        }
+    }
+
+    /// Unlocks `byte`.
+    pub fn unlock(&self, byte: u64) -> io::Result<()> {
+        before(Step::Call("unlock"));
+        fcntl(self.descriptor()?, FcntlArg::F_OFD_SETLK(&range(libc::F_UNLCK, byte, 1)))?;
+        Ok(())
+    }
+
+    fn descriptor(&self) -> nix::Result<BorrowedFd<'_>> {
+        self.file.as_ref().filter(|_| !self.is_inherited()).map(File::as_fd).ok_or(Errno::EBADF)
+    }
+}
+
+impl Drop for Locks {
+    fn drop(&mut self) {
+        let Some(file) = self.file.take() else { return };
+        if self.is_inherited() {
+            return std::mem::forget(file);
+        }
+        // A child between its spawn and its exec shares the description, so closing might
+        // not free the locks at once. Should this fail, closing still frees them in the end.
+        let _ = fcntl(&file, FcntlArg::F_OFD_SETLK(&range(libc::F_UNLCK, 0, 0)));
+        let mut registry = registry();
+        registry.retain(|&open| open != file.as_raw_fd());
+        drop(file);
+    }
+}
+
+/// Whether any description but that of `file` has locked `byte`. `file` may be read-only.
+pub fn is_locked(file: &File, byte: u64) -> io::Result<bool> {
+    before(Step::Call("test lock"));
+    let mut probe = range(libc::F_RDLCK, byte, 1);
+    fcntl(file, FcntlArg::F_OFD_GETLK(&mut probe))?;
+    Ok(i32::from(probe.l_type) != libc::F_UNLCK)
+}
+
+/// A `length` of 0 reaches to the end of all offsets.
+fn range(kind: libc::c_int, start: u64, length: i64) -> libc::flock {
+    libc::flock {
+        l_type: kind as i16,
+        l_whence: libc::SEEK_SET as i16,
+        l_start: start as i64,
+        l_len: length,
+        l_pid: 0,
+    }
+}

@@ -1,0 +1,71 @@
+//! A file mapped as shared atomics.
+
+use std::sync::atomic::{AtomicU8, AtomicU16, AtomicU32, AtomicU64};
+use std::{fs::File, io, slice};
+
+use memmap2::{MmapOptions, MmapRaw};
+
+use crate::{Word16, Word32, Word64};
+
+/// A type that can lie in shared memory.
+///
+/// # Safety
+///
+/// Every bit pattern must be a value, and every byte must be inside an atomic.
+pub unsafe trait Cell: Sync {}
+
+macro_rules! cells {
+    ($($atomic:ty),*) => {$(
+        // SAFETY: an atomic integer, or a transparent wrapper of one.
+        unsafe impl Cell for $atomic {}
+    )*};
+}
+
+cells!(AtomicU8, AtomicU16, AtomicU32, AtomicU64, Word16, Word32, Word64);
+
+/// A shared mapping of a whole file.
+///
+/// Callers keep to two rules that the types do not enforce: each byte is always accessed at
+/// the same width, and a read-only mapping is only peeked at. Cutting the file short while
+/// it is mapped raises SIGBUS, as with any mapping.
+#[derive(Debug)]
+pub struct Mapping(MmapRaw);
+
+impl Mapping {
+    /// Maps `file`, which is open for reading and writing.
+    pub fn writable(file: &File) -> io::Result<Mapping> {
+        MmapOptions::new().map_raw(file).map(Mapping)
+    }
+
+    /// Maps `file` for reading.
+    pub fn read_only(file: &File) -> io::Result<Mapping> {
+        MmapOptions::new().map_raw_read_only(file).map(Mapping)
+    }
+
+    /// The mapping's size in bytes.
+    #[inline]
+    pub fn size(&self) -> usize {
+        self.0.len()
+    }
+
+    /// The `count` cells that start `offset` bytes in.
+    ///
+    /// # Panics
+    ///
+    /// If they are misaligned or reach past the end.
+    #[inline(always)]
+    pub fn cells<T: Cell>(&self, offset: usize, count: usize) -> &[T] {
+        let room = self.size().checked_sub(offset);
+        let fits = room.is_some_and(|room| count <= room / size_of::<T>());
+        assert!(fits && offset.is_multiple_of(align_of::<T>()), "access outside the mapping");
+        // SAFETY: the range is inside the mapping, which starts on a page and lives as long as
+        // the borrow, and it is aligned. `Cell` lets others change the bytes at any time.
+        unsafe { slice::from_raw_parts(self.0.as_ptr().add(offset).cast(), count) }
+    }
+
+    /// The cell `offset` bytes in. Panics as [`cells`](Self::cells) does.
+    #[inline(always)]
+    pub fn cell<T: Cell>(&self, offset: usize) -> &T {
+        &self.cells(offset, 1)[0]
+    }
+}

@@ -1,0 +1,149 @@
+//! Words of shared memory. Every ordering that the library uses is chosen here.
+
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use std::sync::atomic::{AtomicU16, AtomicU32, AtomicU64, fence};
+use std::{ptr, time::Duration};
+
+use crate::hooks::{Step, before};
+
+macro_rules! word {
+    ($(#[$doc:meta])* $name:ident, $atomic:ty, $int:ty) => {
+        $(#[$doc])*
+        #[derive(Debug, Default)]
+        #[repr(transparent)]
+        pub struct $name($atomic);
+
+        impl $name {
+            #[inline(always)]
+            fn hook(&self, step: fn(usize, usize) -> Step) -> &$atomic {
+                before(step(ptr::from_ref(self).addr(), size_of::<Self>()));
+                &self.0
+            }
+
+            /// A `SeqCst` load.
+            #[inline(always)]
+            pub fn load(&self) -> $int {
+                self.hook(load).load(SeqCst)
+            }
+
+            /// An acquiring load, in the one form that Rust allows on a read-only mapping.
+            #[inline(always)]
+            pub fn peek(&self) -> $int {
+                let value = self.hook(load).load(Relaxed);
+                fence(Acquire);
+                value
+            }
+
+            /// A `SeqCst` store.
+            #[inline(always)]
+            pub fn store(&self, value: $int) {
+                self.hook(store).store(value, SeqCst)
+            }
+
+            /// A `Release` store: after all that came before, but a later load may pass it.
+            #[inline(always)]
+            pub fn publish(&self, value: $int) {
+                self.hook(store).store(value, Release)
+            }
+
+            /// A `SeqCst` compare-and-swap. The error is the value found.
+            #[inline(always)]
+            pub fn replace(&self, old: $int, new: $int) -> Result<(), $int> {
+                self.hook(update).compare_exchange(old, new, SeqCst, SeqCst).map(drop)
+            }
+
+            /// Raises the word to at least `value`, `SeqCst`.
+            #[inline(always)]
+            pub fn raise(&self, value: $int) {
+                self.hook(update).fetch_max(value, SeqCst);
+            }
+
+            /// Sets `bits`, `SeqCst`, and returns the new value.
+            #[inline(always)]
+            pub fn set_bits(&self, bits: $int) -> $int {
+                self.hook(update).fetch_or(bits, SeqCst) | bits
+            }
+        }
+    };
+}
+
+word!(
+    /// Two shared bytes.
+    Word16, AtomicU16, u16
+);
+word!(
+    /// Four shared bytes, on which processes can also sleep.
+    Word32, AtomicU32, u32
+);
+word!(
+    /// Eight shared bytes.
+    Word64, AtomicU64, u64
+);
+
+fn load(address: usize, width: usize) -> Step {
+    Step::Load { address, width }
+}
+
+fn store(address: usize, width: usize) -> Step {
+    Step::Store { address, width }
+}
+
+fn update(address: usize, width: usize) -> Step {
+    Step::Update { address, width }
+}
+
+impl Word32 {
+    /// Sleeps while the word holds `expected`, for at most `timeout` on the monotonic clock.
+    /// It may return early for no reason, so callers look again.
+    pub fn wait(&self, expected: u32, timeout: Duration) {
+        before(Step::Call("futex wait"));
+        let timeout = libc::timespec {
+            tv_sec: timeout.as_secs().min(i32::MAX as u64) as i64,
+            tv_nsec: timeout.subsec_nanos().into(),
+        };
+        // SAFETY: the kernel only reads the word and the timeout, and both outlive the call.
+        unsafe {
+            libc::syscall(libc::SYS_futex, self.0.as_ptr(), libc::FUTEX_WAIT, expected, &timeout)
+        };
+    }
+
+    /// Wakes everyone who sleeps on the word, in any process.
+    pub fn wake_all(&self) {
+        before(Step::Call("futex wake"));
+        // SAFETY: the kernel uses the word's address as a key and does not touch it.
+        unsafe { libc::syscall(libc::SYS_futex, self.0.as_ptr(), libc::FUTEX_WAKE, i32::MAX) };
+    }
+}
+
+/// Writes `bytes` to the start of `words`, padding the last word with zeros.
+///
+/// The fence pairs with the one in [`copy_out`]: a reader who sees any of these bytes also
+/// sees what the writer had seen, and so can tell afterwards that its copy is stale.
+#[inline]
+pub fn copy_in(words: &[Word64], bytes: &[u8]) {
+    let words = &words[..bytes.len().div_ceil(8)];
+    let (whole, tail) = bytes.as_chunks::<8>();
+    fence(Release);
+    for (word, chunk) in words.iter().zip(whole) {
+        word.hook(store).store(u64::from_le_bytes(*chunk), Relaxed);
+    }
+    if let Some(last) = words.get(whole.len()) {
+        let padded = tail.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte));
+        last.hook(store).store(padded, Relaxed);
+    }
+}
+
+/// Fills `bytes` from the start of `words`. The copy may be torn; the caller checks.
+#[inline]
+pub fn copy_out(words: &[Word64], bytes: &mut [u8]) {
+    let words = &words[..bytes.len().div_ceil(8)];
+    let (whole, tail) = bytes.as_chunks_mut::<8>();
+    for (word, chunk) in words.iter().zip(whole.iter_mut()) {
+        *chunk = word.hook(load).load(Relaxed).to_le_bytes();
+    }
+    if let Some(last) = words.get(whole.len()) {
+        let padded = last.hook(load).load(Relaxed).to_le_bytes();
+        tail.iter_mut().zip(padded).for_each(|(byte, value)| *byte = value);
+    }
+    fence(Acquire);
+}
