@@ -7,7 +7,7 @@
 //! | machine | agrees on | ends |
 //! |---|---|---|
 //! | [`Race`] | a bit | when the schedule lets one side pull ahead |
-//! | [`Bounded`] | a bit | always: after a last round it turns to a [`Backup`] |
+//! | [`Bounded`] | a bit | after a last round it turns to a [`Backup`]: [`Cas`] ends in one step, [`Walk`] with probability 1 |
 //! | [`IdConsensus`] | one participant's [`Id`] | always, in a bounded number of steps |
 //!
 //! Registers must be sequentially consistent: the proof needs each write ordered
@@ -35,6 +35,8 @@ mod cas;
 mod id;
 mod race;
 mod types;
+mod walk;
+mod words;
 
 pub use bounded::{Backup, Bounded};
 pub use bytes::Bytes;
@@ -42,3 +44,5 @@ pub use cas::{Cas, CasRegister};
 pub use id::{IdConsensus, IdRegisters, IdSpace};
 pub use race::{Operation, Race, Registers};
 pub use types::{Bit, Id, Round};
+pub use walk::{Walk, WalkRegisters};
+pub use words::Words;
