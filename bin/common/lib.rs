@@ -1,1 +1,5 @@
 //! What the binaries share. Not an interface for other programs.
+
+pub mod completions;
+pub mod flags;
+pub mod progress;
