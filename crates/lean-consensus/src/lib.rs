@@ -1,1 +1,70 @@
-//! Decide a value, share an ordered log or elect a leader among processes, through a mapped file.
+//! Agreement among processes on one Linux host, through a memory-mapped file. There is no
+//! server and no lock: a process that is killed or frozen at any instruction blocks nobody.
+//!
+//! | to | use | progress |
+//! |---|---|---|
+//! | decide a value once | [`Decisions`] | wait-free |
+//! | put events in one order | [`Log`] | lock-free |
+//! | have one process do a job | [`Election`] | waits for a live leader, by design |
+//! | agree on a bit in memory that you already share | [`Race`] | wait-free |
+//!
+//! ```
+//! use lean_consensus::{Decisions, Election, Log};
+//! # let dir = tempfile::tempdir()?;
+//! # let run = dir.path();
+//!
+//! let decisions = Decisions::open(run.join("config"))?; // creates or joins
+//! let port = decisions.decide("port", "8080")?.value; // the same for all who ask
+//!
+//! let log = Log::open(run.join("events"))?;
+//! let index = log.append("reload")?; // one order, seen alike by all
+//!
+//! let leader = Election::open(run.join("leader"))?.campaign()?; // sleeps until it leads
+//! assert!(leader.is_current());
+//! # assert_eq!((port.as_slice(), index), (&b"8080"[..], 0));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! # Seats
+//!
+//! A writer needs one of the file's seats (256 by default); a reader does not. A handle takes
+//! a seat at its first write and keeps it until its last clone is dropped or the process dies.
+//! Threads that write at the same moment take one each. Taking a seat makes system calls, and
+//! the progress promises above hold from then on.
+//!
+//! # Threads, async and fork
+//!
+//! Handles are `Send + Sync` and cheap to clone. Calls that do not say that they sleep are
+//! short enough for an async task; give the others to `spawn_blocking`. After a `fork` the
+//! child can read through an inherited handle, and must open the file again to write.
+//!
+//! # What is not promised
+//!
+//! Nothing is synced to disk, so power loss is not covered. Whoever may write the file can
+//! ruin it: damage gives an error, but cutting the file short under a live mapping raises
+//! SIGBUS. The library installs no signal handler and prints nothing.
+
+#![forbid(unsafe_code)]
+
+mod bell;
+mod deadline;
+mod decisions;
+mod election;
+mod error;
+mod file;
+mod log;
+mod options;
+mod race;
+mod record;
+mod seats;
+mod slot;
+mod status;
+
+pub use decisions::{Decisions, Outcome};
+pub use election::{Election, Incumbent, Leader, Term};
+pub use error::{Error, ErrorKind, Result};
+pub use file::Kind;
+pub use log::{Entry, Follow, Log};
+pub use options::Options;
+pub use race::Race;
+pub use status::{Holder, Status};

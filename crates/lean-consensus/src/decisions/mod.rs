@@ -1,0 +1,131 @@
+//! Values that are decided once.
+
+mod table;
+
+use std::{path::Path, sync::Arc, time::Duration};
+
+pub(crate) use table::{OPEN, Table};
+
+use crate::deadline::Deadline;
+use crate::file::Region;
+use crate::{ErrorKind, Options, Result};
+
+/// A table of keys, each of which gets one value, for good.
+///
+/// Every call is linearizable. Reads are wait-free, and so is deciding once the handle has its
+/// [seat](crate#seats). Keys are any bytes, up to 256. Nothing is ever removed, and calls slow
+/// down as the table nears its capacity, so leave a quarter of it free.
+///
+/// ```
+/// use lean_consensus::Decisions;
+/// # let dir = tempfile::tempdir()?;
+/// # let path = dir.path().join("config");
+///
+/// let ours = Decisions::open(&path)?;
+/// assert!(ours.decide("port", "8080")?.won);
+///
+/// let theirs = Decisions::open(&path)?; // in any process
+/// let outcome = theirs.decide("port", "9090")?;
+/// assert_eq!(outcome.value, b"8080");
+/// assert!(!outcome.won);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Decisions(Arc<Table>);
+
+/// What was decided for a key.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Outcome<T = Vec<u8>> {
+    /// The same for all who ask.
+    pub value: T,
+    /// Whether this very call decided it. That is true for at most one call, even among equal
+    /// proposals, and for exactly one unless the winner died before it returned.
+    pub won: bool,
+}
+
+impl Decisions {
+    /// Joins the table at `path`, or creates it with the default [`Options`].
+    pub fn open(path: impl AsRef<Path>) -> Result<Decisions> {
+        Decisions::options().open(path)
+    }
+
+    /// Opens with other options.
+    pub fn options() -> Options<Decisions> {
+        Options::new()
+    }
+
+    pub(crate) fn new(region: Region) -> Decisions {
+        Decisions(Arc::new(Table(region)))
+    }
+
+    /// Proposes `value` for `key`, and returns what is decided.
+    ///
+    /// The returned value is its only allocation; [`decide_into`](Self::decide_into) makes none.
+    pub fn decide(&self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<Outcome> {
+        let mut decided = Vec::new();
+        let won = self.decide_into(key, value, &mut decided)?;
+        Ok(Outcome { value: decided, won })
+    }
+
+    /// Proposes `value` for `key`, leaves what is decided in `decided`, and returns
+    /// [`won`](Outcome::won).
+    pub fn decide_into(
+        &self,
+        key: impl AsRef<[u8]>,
+        value: impl AsRef<[u8]>,
+        decided: &mut Vec<u8>,
+    ) -> Result<bool> {
+        let value = value.as_ref();
+        let won = self.0.decide(key.as_ref(), value, decided).inspect_err(|_| decided.clear())?;
+        if won {
+            value.clone_into(decided);
+        }
+        Ok(won)
+    }
+
+    /// Decides a yes or a no, which is stored as the text `true` or `false`.
+    pub fn decide_bit(&self, key: impl AsRef<[u8]>, bit: bool) -> Result<Outcome<bool>> {
+        let text: &[u8] = if bit { b"true" } else { b"false" };
+        let mut decided = Vec::new();
+        let won = self.0.decide(key.as_ref(), text, &mut decided)?;
+        match &decided[..] {
+            _ if won => Ok(Outcome { value: bit, won }),
+            b"true" => Ok(Outcome { value: true, won }),
+            b"false" => Ok(Outcome { value: false, won }),
+            _ => Err(self.0.0.error(ErrorKind::NotABit)),
+        }
+    }
+
+    /// The value of `key`, or `None` while it is undecided.
+    pub fn get(&self, key: impl AsRef<[u8]>) -> Result<Option<Vec<u8>>> {
+        let mut value = Vec::new();
+        Ok(self.get_into(key, &mut value)?.then_some(value))
+    }
+
+    /// Says whether `key` is decided, and leaves its value, or nothing, in `value`.
+    pub fn get_into(&self, key: impl AsRef<[u8]>, value: &mut Vec<u8>) -> Result<bool> {
+        let found = self.0.get(key.as_ref(), value);
+        if !matches!(found, Ok(true)) {
+            value.clear();
+        }
+        found
+    }
+
+    /// Sleeps until `key` is decided, and returns its value; or `None` after `timeout`.
+    /// `Duration::MAX` waits for ever.
+    pub fn wait(&self, key: impl AsRef<[u8]>, timeout: Duration) -> Result<Option<Vec<u8>>> {
+        self.0.0.wait_for(Deadline::after(timeout), || self.get(&key))
+    }
+
+    /// Each key with its value, in no set order. Keys decided meanwhile may be left out.
+    pub fn entries(&self) -> impl Iterator<Item = Result<(Vec<u8>, Vec<u8>)>> + '_ {
+        (0..self.0.0.header.capacity).filter_map(|bucket| self.0.entry(bucket).transpose())
+    }
+
+    /// Whether the file was deleted or replaced since it was opened. Only calls that sleep
+    /// check this by themselves; the others go on in the old file.
+    pub fn is_replaced(&self) -> bool {
+        self.0.0.is_replaced()
+    }
+}

@@ -1,0 +1,215 @@
+//! An open-addressed table of slots. A bucket is decided once and never reused.
+//!
+//! A key is proposed at each bucket of its probe sequence in turn, until one holds that key.
+//! Nobody passes a bucket whose verdict is open, so a key is in one bucket at most, and a reader
+//! who meets an open bucket knows that the key is undecided.
+
+use lean_protocol::{Id, IdRegisters};
+use lean_region::Word16;
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use crate::file::{MAX_KEY, Region, seal, unseal};
+use crate::record::{Draft, Record};
+use crate::seats::Seat;
+use crate::slot::Slot;
+use crate::{Error, ErrorKind, Result};
+
+/// A verdict is sealed, and holds some bits of the key's hash above a record number.
+const RECORD_BITS: u32 = 25;
+const TAG_BITS: u32 = 27;
+/// The verdict of an undecided bucket: a record number that no file reaches.
+pub(crate) const OPEN: u64 = seal((1 << RECORD_BITS) - 1);
+
+#[derive(Clone, Copy)]
+struct Key<'a> {
+    bytes: &'a [u8],
+    hash: u64,
+}
+
+impl Key<'_> {
+    #[inline]
+    fn tag(self) -> u64 {
+        self.hash & ((1 << TAG_BITS) - 1)
+    }
+}
+
+/// What a bucket holds, for one who looks for a key.
+enum Bucket {
+    Open,
+    OtherKey,
+    /// The key, whose value has been copied out.
+    Found,
+}
+
+#[derive(Debug)]
+pub(crate) struct Table(pub Region);
+
+impl Table {
+    /// Decides `key`, and says whether `value` won. If not, the winner is left in `decided`.
+    #[inline]
+    pub fn decide(&self, key: &[u8], value: &[u8], decided: &mut Vec<u8>) -> Result<bool> {
+        let region = &self.0;
+        let key = self.key(key)?;
+        region.check_size("value", value, region.header.max_value)?;
+        region.seats()?;
+
+        // A key that is already decided needs no seat.
+        let mut probes = self.probes(key);
+        let mut bucket = loop {
+            let bucket = probes.next().ok_or_else(|| self.full())?;
+            match self.look(bucket, key, decided)? {
+                Bucket::Open => break bucket,
+                Bucket::OtherKey => {}
+                Bucket::Found => return Ok(false),
+            }
+        };
+
+        let seated = region.sit()?;
+        let draft = self.draft(seated.seat, key, value)?;
+        let offer = seal(key.tag() << RECORD_BITS | draft.record.id.get());
+        loop {
+            if region.verdicts()[bucket as usize].peek() == OPEN
+                && self.slot(bucket)?.propose(region, seated.seat, draft, offer)?
+            {
+                return Ok(true);
+            }
+            match self.look(bucket, key, decided)? {
+                Bucket::Open => return Err(region.damaged("a decided bucket is open again")),
+                Bucket::OtherKey => bucket = probes.next().ok_or_else(|| self.full())?,
+                Bucket::Found => return Ok(false),
+            }
+        }
+    }
+
+    /// Copies out the value of `key`, and says whether it has one.
+    #[inline]
+    pub fn get(&self, key: &[u8], value: &mut Vec<u8>) -> Result<bool> {
+        let key = self.key(key)?;
+        for bucket in self.probes(key) {
+            match self.look(bucket, key, value)? {
+                Bucket::Open => break,
+                Bucket::OtherKey => {}
+                Bucket::Found => return Ok(true),
+            }
+        }
+        Ok(false)
+    }
+
+    /// The key and value in `bucket`, if it is decided.
+    pub fn entry(&self, bucket: u64) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
+        let Some((_, number)) = self.verdict(bucket)? else { return Ok(None) };
+        let (mut buffer, mut value) = ([0; MAX_KEY], Vec::new());
+        let key = self.read(bucket, self.0.record(number)?, None, &mut buffer, &mut value)?;
+        Ok(Some((key.to_vec(), value)))
+    }
+
+    /// How many buckets are decided.
+    pub fn count(&self) -> Result<u64> {
+        (0..self.0.header.capacity).map(|b| Ok(u64::from(self.verdict(b)?.is_some()))).sum()
+    }
+
+    #[inline]
+    fn key<'a>(&self, bytes: &'a [u8]) -> Result<Key<'a>> {
+        self.0.check_size("key", bytes, MAX_KEY)?;
+        Ok(Key { bytes, hash: xxh3_64_with_seed(bytes, self.0.header.salt) })
+    }
+
+    /// Every bucket once, from the one that the top of the hash picks.
+    #[inline]
+    fn probes(&self, key: Key) -> impl Iterator<Item = u64> + use<> {
+        let capacity = self.0.header.capacity;
+        let home = ((key.hash >> 32) * capacity) >> 32;
+        (home..home + capacity).map(move |n| if n < capacity { n } else { n - capacity })
+    }
+
+    /// The tag and record number of a decided bucket.
+    #[inline]
+    fn verdict(&self, bucket: u64) -> Result<Option<(u64, u64)>> {
+        match self.0.verdicts()[bucket as usize].peek() {
+            OPEN => Ok(None),
+            word => unseal(word)
+                .map(|payload| Some((payload >> RECORD_BITS, payload & ((1 << RECORD_BITS) - 1))))
+                .ok_or_else(|| self.0.damaged("a bucket fails its check")),
+        }
+    }
+
+    #[inline(always)]
+    fn look(&self, bucket: u64, key: Key, value: &mut Vec<u8>) -> Result<Bucket> {
+        Ok(match self.verdict(bucket)? {
+            None => Bucket::Open,
+            Some((tag, _)) if tag != key.tag() => Bucket::OtherKey,
+            Some((_, number)) => {
+                let mut buffer = [0; MAX_KEY];
+                let record = self.0.record(number)?;
+                let held = self.read(bucket, record, Some(key), &mut buffer, value)?;
+                if held == key.bytes { Bucket::Found } else { Bucket::OtherKey }
+            }
+        })
+    }
+
+    /// Copies out and checks a record, and returns its key. `likely` saves hashing that again.
+    #[inline]
+    fn read<'k>(
+        &self,
+        bucket: u64,
+        record: Record,
+        likely: Option<Key>,
+        buffer: &'k mut [u8; MAX_KEY],
+        value: &mut Vec<u8>,
+    ) -> Result<&'k [u8]> {
+        let damaged = || self.0.damaged("a value fails its check");
+        let held = record.key(buffer).ok_or_else(damaged)?;
+        let key = likely.filter(|key| key.bytes == held).map_or_else(|| self.key(held), Ok)?;
+        if record.read(bucket, key.hash, value) { Ok(held) } else { Err(damaged()) }
+    }
+
+    #[inline]
+    fn draft(&self, seat: Seat, key: Key, value: &[u8]) -> Result<Draft<'_>> {
+        if let Some(unsettled) = self.0.unsettled(seat, self.0.header.capacity)? {
+            self.settle(seat, unsettled.number)?;
+        }
+        Ok(self.0.spare(seat)?.draft(key.bytes, value, key.hash))
+    }
+
+    #[cold]
+    fn settle(&self, seat: Seat, bucket: u64) -> Result<bool> {
+        self.slot(bucket)?.settle(&self.0, seat)
+    }
+
+    /// Bucket `b` starts with record `b`, to give to its winner.
+    #[inline]
+    fn slot(&self, bucket: u64) -> Result<Slot<'_, Fresh<'_>>> {
+        Ok(Slot {
+            number: bucket,
+            registers: Fresh(self.0.registers(bucket as usize)),
+            verdict: &self.0.verdicts()[bucket as usize],
+            open: OPEN,
+            heir: self.0.record(bucket)?.id,
+        })
+    }
+
+    #[cold]
+    fn full(&self) -> Error {
+        let remedy = "make a file with a larger capacity";
+        self.0.error(ErrorKind::Full { capacity: self.0.header.capacity, remedy })
+    }
+}
+
+/// Registers that are used once: 0 while empty, then 1 + an id.
+struct Fresh<'a>(&'a [Word16]);
+
+impl IdRegisters for Fresh<'_> {
+    #[inline(always)]
+    fn load(&mut self, register: usize) -> Option<Id> {
+        self.0[register].load().checked_sub(1).map(Id)
+    }
+
+    #[inline(always)]
+    fn store(&mut self, register: usize, Id(id): Id) {
+        self.0[register].store(id + 1);
+    }
+
+    fn compare_and_swap(&mut self, register: usize, id: Id) -> Id {
+        self.0[register].replace(0, id.0 + 1).map_or_else(|held| Id(held - 1), |()| id)
+    }
+}

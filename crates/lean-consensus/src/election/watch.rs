@@ -1,0 +1,140 @@
+//! Sleeping until a term ends.
+//!
+//! Watchers sleep on the leader's will. When the leader dies the kernel wakes one sleeper on
+//! each of its words, the *lanes*, and those pass the news on. Candidates spread over four
+//! lanes, so that it does not matter if one of the woken is stopped or killed just then. If all
+//! are, the rest find out on their next patrol.
+
+use std::time::{Duration, Instant};
+use std::{sync::PoisonError, thread};
+
+use lean_region::Testator;
+
+use super::Shared;
+use super::lease::{Sentry, Silence};
+use super::terms::Reign;
+use crate::Result;
+use crate::deadline::Deadline;
+use crate::file::{LANES, Region};
+use crate::seats::Seat;
+
+/// The longest that a watcher sleeps.
+pub(super) const PATROL: Duration = Duration::from_millis(250);
+/// The lane of those who only watch. Candidates have the others.
+pub(super) const ONLOOKERS: usize = LANES - 1;
+
+/// A small process has let go of its locks this long after its death is announced.
+const QUICK_EXIT: Duration = Duration::from_millis(1);
+
+pub(super) fn wake_watchers(region: &Region, leader: Seat) {
+    region.lanes(leader).iter().for_each(|lane| lane.wake_all());
+}
+
+/// One candidate's watch on the leaders.
+pub(super) struct Watch<'a> {
+    shared: &'a Shared,
+    lane: usize,
+    /// The seat of the last leader that it watched, until it has woken the other watchers.
+    unannounced: Option<Seat>,
+}
+
+impl<'a> Watch<'a> {
+    pub fn new(shared: &'a Shared, candidate: Seat) -> Self {
+        Watch { shared, lane: candidate.index() % ONLOOKERS, unannounced: None }
+    }
+
+    /// Sleeps until the latest term has ended, and returns the index of the next.
+    pub fn until_vacant(&mut self, deadline: Deadline) -> Result<Option<u64>> {
+        loop {
+            self.announce();
+            let Some(reign) = self.shared.terms.latest()? else { return Ok(Some(0)) };
+            self.unannounced = Some(reign.seat);
+            match self.outlast(&reign, deadline)? {
+                Ending::Vacant => return Ok(Some(reign.index + 1)),
+                Ending::Succeeded => {}
+                Ending::NotYet => {
+                    self.unannounced = None;
+                    return Ok(None);
+                }
+            }
+        }
+    }
+
+    /// Leaves waking the others to the caller: a winner has better things to do.
+    pub fn hand_over(mut self) -> Option<Seat> {
+        self.unannounced.take()
+    }
+
+    fn announce(&mut self) {
+        if let Some(leader) = self.unannounced.take() {
+            wake_watchers(self.shared.terms.region(), leader);
+        }
+    }
+
+    fn outlast(&mut self, reign: &Reign, deadline: Deadline) -> Result<Ending> {
+        let Shared { terms, platform, .. } = self.shared;
+        let region = terms.region();
+        let lane = region.lanes(reign.seat)[self.lane];
+        let mut sentry = Sentry::default();
+        let mut dying_since = None;
+        loop {
+            // The will before the lock: if the term ends after this, the word will have changed.
+            let will = lane.load();
+            let died = Testator::of(will) == Testator::Dead;
+            if !terms.is_latest(reign.index)? {
+                return Ok(Ending::Succeeded);
+            }
+            if died && platform.early_takeover || !terms.is_held(reign)? {
+                return Ok(Ending::Vacant);
+            }
+
+            let mut nap = PATROL;
+            if let Some(lease) = reign.lease {
+                let Some(left) = self.lease_left(reign, lease) else { return Ok(Ending::Vacant) };
+                nap = nap.min(sentry.next_look(region.posts(), lease, left));
+            }
+            // Nothing announces the release of a dead leader's lock, so we poll for it.
+            let dying_for = died.then(|| dying_since.get_or_insert_with(Instant::now).elapsed());
+            nap = dying_for.map_or(nap, |so_far| nap.min(so_far / 16));
+            let Some(nap) = deadline.allow(nap) else {
+                if died {
+                    self.announce();
+                }
+                return Ok(Ending::NotYet);
+            };
+            match dying_for {
+                Some(so_far) if so_far < QUICK_EXIT => thread::yield_now(),
+                Some(_) => {
+                    self.announce();
+                    thread::sleep(nap);
+                }
+                None => {
+                    region.check_in_place()?;
+                    lane.wait(will, nap);
+                }
+            }
+        }
+    }
+
+    /// What the handle's watchers have seen adds up, so a caller may campaign in short tries.
+    fn lease_left(&self, reign: &Reign, lease: Duration) -> Option<Duration> {
+        let mut silence = self.shared.silence.lock().unwrap_or_else(PoisonError::into_inner);
+        let heartbeat = self.shared.terms.region().heartbeat(reign.seat);
+        let silent_for = Silence::measure(&mut silence, reign.index, heartbeat);
+        lease.checked_sub(silent_for).filter(|left| !left.is_zero())
+    }
+}
+
+impl Drop for Watch<'_> {
+    fn drop(&mut self) {
+        self.announce();
+    }
+}
+
+enum Ending {
+    Vacant,
+    /// Someone else has the next term.
+    Succeeded,
+    /// The deadline came first.
+    NotYet,
+}

@@ -1,0 +1,248 @@
+//! What can go wrong, and what to do about it.
+
+use std::path::{Path, PathBuf};
+use std::{fmt, io};
+
+use crate::Kind;
+
+/// The result of this crate's calls.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// A failure on one file. Its message names the file, the cause and the way out.
+#[derive(Debug)]
+pub struct Error(Box<(PathBuf, ErrorKind)>);
+
+impl Error {
+    #[cold]
+    pub(crate) fn new(path: &Path, kind: ErrorKind) -> Error {
+        Error(Box::new((path.to_owned(), kind)))
+    }
+
+    /// The file, as it was named to `open`.
+    pub fn path(&self) -> &Path {
+        &self.0.0
+    }
+
+    /// The cause.
+    pub fn kind(&self) -> &ErrorKind {
+        &self.0.1
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for character in self.path().to_string_lossy().chars() {
+            if character.is_control() {
+                write!(f, "{}", character.escape_default())?;
+            } else {
+                write!(f, "{character}")?;
+            }
+        }
+        write!(f, ": {}", self.kind())
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// The cause of an [`Error`].
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// A system call failed. A missing file is [`io::ErrorKind::NotFound`].
+    #[error("cannot {action}: {cause}")]
+    #[non_exhaustive]
+    Io {
+        /// What was tried.
+        action: &'static str,
+        /// What the system said.
+        cause: io::Error,
+    },
+
+    /// The filesystem has no room for the file.
+    #[error("needs {}, {} free; make room, or lower the capacity, largest value or seats", Size(*needed), Size(*free))]
+    #[non_exhaustive]
+    NoSpace {
+        /// The file's size in bytes.
+        needed: u64,
+        /// The bytes to be had.
+        free: u64,
+    },
+
+    /// An option is outside its range.
+    #[error("{option} must be {allowed}, not {given}")]
+    #[non_exhaustive]
+    InvalidOption {
+        /// The option's name.
+        option: &'static str,
+        /// Its range.
+        allowed: String,
+        /// The value given.
+        given: String,
+    },
+
+    /// An option differs from what the existing file has.
+    #[error("has {option} {found}, not {given}; leave the option unset to follow the file")]
+    #[non_exhaustive]
+    Conflict {
+        /// The option's name.
+        option: &'static str,
+        /// The file's value.
+        found: String,
+        /// The value given.
+        given: String,
+    },
+
+    /// The path holds something else, which was left as it is.
+    #[error("is {what}, not a lean-consensus file; choose another path")]
+    #[non_exhaustive]
+    Foreign {
+        /// What it holds.
+        what: String,
+    },
+
+    /// The path holds an empty file, which cannot be replaced safely while others open it.
+    #[error("is an empty file; remove it, or name a path that does not exist yet")]
+    Empty,
+
+    /// The file is of another kind.
+    #[error("is of kind {found}, not {expected}; choose another path")]
+    #[non_exhaustive]
+    WrongKind {
+        /// The file's kind.
+        found: Kind,
+        /// The kind asked for.
+        expected: Kind,
+    },
+
+    /// A later release wrote the file.
+    #[error("has format {found}, and this release reads up to {supported}; upgrade this program")]
+    #[non_exhaustive]
+    NewerFormat {
+        /// The file's format version.
+        found: u32,
+        /// The newest that this release reads.
+        supported: u32,
+    },
+
+    /// The file was cut off or overwritten.
+    #[error("is damaged: {what}; stop its users, then remove it")]
+    #[non_exhaustive]
+    Damaged {
+        /// What was found wrong.
+        what: String,
+    },
+
+    /// Another user's file or link lies at the path, in a sticky directory such as `/tmp`.
+    #[error(
+        "was put in a sticky directory by another user (uid {owner}); \
+         use a directory of your own, or allow any owner"
+    )]
+    #[non_exhaustive]
+    Planted {
+        /// That user's id.
+        owner: u32,
+    },
+
+    /// The path is on a network or FUSE filesystem.
+    #[error(
+        "is on {filesystem}, where openers may not share memory and locks; \
+         use a local filesystem such as /run, or allow any filesystem"
+    )]
+    #[non_exhaustive]
+    UnfitFilesystem {
+        /// The filesystem's name.
+        filesystem: &'static str,
+    },
+
+    /// The path no longer leads to the file that this handle has open.
+    #[error("was deleted or replaced while in use; open it again")]
+    Replaced,
+
+    /// A write through a read-only handle.
+    #[error("is open read-only")]
+    ReadOnly,
+
+    /// A write through a handle that was opened before a `fork`.
+    #[error("was opened before this process was forked; open it again to write")]
+    Forked,
+
+    /// Others hold every seat.
+    #[error("all {seats} seats are taken; wait longer, or make a file with more seats")]
+    #[non_exhaustive]
+    NoSeat {
+        /// How many the file has.
+        seats: usize,
+    },
+
+    /// A key, value or name is over its limit.
+    #[error("the {what} has {size} bytes, and the limit is {limit}")]
+    #[non_exhaustive]
+    TooLarge {
+        /// `"key"`, `"value"` or `"name"`.
+        what: &'static str,
+        /// Its size in bytes.
+        size: usize,
+        /// The most that it may have.
+        limit: usize,
+    },
+
+    /// The table, or a log that keeps all, has no room. What it holds stays readable.
+    #[error("is full, at its capacity of {capacity}; {remedy}")]
+    #[non_exhaustive]
+    Full {
+        /// How many keys or entries it holds.
+        capacity: u64,
+        /// The way out.
+        remedy: &'static str,
+    },
+
+    /// The log no longer keeps the entry.
+    #[error("missed {missed} entries that are no longer kept; the oldest is {oldest}")]
+    #[non_exhaustive]
+    Lagged {
+        /// The oldest index that is kept: where to resume.
+        oldest: u64,
+        /// How many entries lie between the one asked for and that.
+        missed: u64,
+    },
+
+    /// The index lies past the end of the log.
+    #[error("index {index} is past the end; the next entry will be {next}")]
+    #[non_exhaustive]
+    PastEnd {
+        /// The index given.
+        index: u64,
+        /// The index of the next entry.
+        next: u64,
+    },
+
+    /// `decide_bit` found the key decided as something else.
+    #[error("the key is decided, but as neither `true` nor `false`")]
+    NotABit,
+}
+
+impl ErrorKind {
+    #[cold]
+    pub(crate) fn damaged(what: impl Into<String>) -> ErrorKind {
+        ErrorKind::Damaged { what: what.into() }
+    }
+
+    pub(crate) fn io(action: &'static str) -> impl Fn(io::Error) -> ErrorKind {
+        move |cause| ErrorKind::Io { action, cause }
+    }
+}
+
+/// A count of bytes, for people.
+struct Size(u64);
+
+impl fmt::Display for Size {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.0.max(1).ilog2() / 10 {
+            0 => write!(f, "{} bytes", self.0),
+            power => {
+                let prefix = ["Ki", "Mi", "Gi", "Ti", "Pi", "Ei"][power as usize - 1];
+                write!(f, "{:.1} {prefix}B", self.0 as f64 / (1u64 << (10 * power)) as f64)
+            }
+        }
+    }
+}

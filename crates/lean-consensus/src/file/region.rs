@@ -1,0 +1,93 @@
+//! An open region.
+
+use std::fs::{self, File};
+use std::io::ErrorKind::{NotADirectory, NotFound};
+use std::os::unix::fs::MetadataExt;
+use std::{fmt, path::PathBuf};
+
+use lean_region::{Mapping, Word64, is_locked};
+
+use super::{Header, Layout, unseal};
+use crate::seats::Seats;
+use crate::{Error, ErrorKind, Result};
+
+pub(crate) struct Region {
+    pub header: Header,
+    pub layout: Layout,
+    pub(super) map: Mapping,
+    /// `None` if the region is open read-only.
+    pub(super) seats: Option<Seats>,
+    /// The description behind the mapping. It holds no lock, so it sees all.
+    pub(super) file: File,
+    /// The device and inode.
+    pub(super) identity: (u64, u64),
+    /// As the caller wrote it, for errors.
+    pub(super) path: PathBuf,
+    /// The same, proof against a change of directory.
+    pub(super) absolute: PathBuf,
+}
+
+impl Region {
+    #[cold]
+    pub fn error(&self, kind: ErrorKind) -> Error {
+        Error::new(&self.path, kind)
+    }
+
+    #[cold]
+    pub fn damaged(&self, what: &str) -> Error {
+        self.error(ErrorKind::damaged(what))
+    }
+
+    /// The payload of a sealed word, which must be below `limit`.
+    #[inline]
+    pub fn unseal(&self, word: &Word64, limit: u64, what: &str) -> Result<u64> {
+        unseal(word.peek()).filter(|&payload| payload < limit).ok_or_else(|| self.damaged(what))
+    }
+
+    #[inline]
+    pub fn check_size(&self, what: &'static str, bytes: &[u8], limit: usize) -> Result<()> {
+        if bytes.len() > limit {
+            return Err(self.error(ErrorKind::TooLarge { what, size: bytes.len(), limit }));
+        }
+        Ok(())
+    }
+
+    pub fn is_writable(&self) -> bool {
+        self.seats.is_some()
+    }
+
+    /// This handle's seats, if it may write.
+    #[inline]
+    pub fn seats(&self) -> Result<&Seats> {
+        match &self.seats {
+            Some(seats) if seats.locks.is_inherited() => Err(self.error(ErrorKind::Forked)),
+            Some(seats) => Ok(seats),
+            None => Err(self.error(ErrorKind::ReadOnly)),
+        }
+    }
+
+    /// Whether anyone, this handle included, has locked `byte`.
+    pub fn is_locked(&self, byte: u64) -> Result<bool> {
+        is_locked(&self.file, byte).map_err(|cause| self.error(ErrorKind::io("test a lock")(cause)))
+    }
+
+    /// Whether the path now leads elsewhere, or nowhere.
+    pub fn is_replaced(&self) -> bool {
+        match fs::metadata(&self.absolute) {
+            Ok(found) => (found.dev(), found.ino()) != self.identity,
+            Err(error) if matches!(error.kind(), NotFound | NotADirectory) => true,
+            // We may no longer look, having dropped privileges perhaps.
+            Err(_) => self.file.metadata().is_ok_and(|ours| ours.nlink() == 0),
+        }
+    }
+
+    pub fn check_in_place(&self) -> Result<()> {
+        if self.is_replaced() { Err(self.error(ErrorKind::Replaced)) } else { Ok(()) }
+    }
+}
+
+impl fmt::Debug for Region {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.path.fmt(f)
+    }
+}

@@ -1,0 +1,92 @@
+//! What an opener asks of a file, and how that compares with a header.
+
+use std::hash::{BuildHasher, RandomState};
+use std::time::{Duration, SystemTime};
+
+use lean_region::Trust;
+
+use super::header::{CAPACITIES, MAX_VALUES, SEATS};
+use super::{Header, Kind};
+use crate::ErrorKind;
+use crate::election::MAX_TERM_RECORD;
+
+/// `None` follows an existing file, and gives a new one the default.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Request {
+    pub capacity: Option<u64>,
+    pub max_value: Option<u64>,
+    pub seats: Option<u64>,
+    pub keep_all: Option<bool>,
+    pub mode: Option<u32>,
+    pub create: bool,
+    pub writable: bool,
+    pub seat_timeout: Duration,
+    pub trust: Trust,
+}
+
+impl Request {
+    /// Refuses options that no file could have.
+    pub(super) fn vet(&self) -> Result<(), ErrorKind> {
+        let numbers = [
+            ("capacity", self.capacity, CAPACITIES),
+            ("max value", self.max_value, MAX_VALUES),
+            ("seats", self.seats, SEATS),
+        ];
+        for (option, given, range) in numbers {
+            if let Some(given) = given.filter(|given| !range.contains(given)) {
+                let allowed = format!("{} to {}", range.start(), range.end());
+                return Err(ErrorKind::InvalidOption { option, allowed, given: given.to_string() });
+            }
+        }
+        match self.mode {
+            Some(mode) if !(0o600..=0o777).contains(&mode) => Err(ErrorKind::InvalidOption {
+                option: "mode",
+                allowed: "0600 to 0777 in octal".into(),
+                given: format!("{mode:04o}"),
+            }),
+            _ => Ok(()),
+        }
+    }
+
+    /// The header of a new file.
+    pub(super) fn header(&self, kind: Kind) -> Header {
+        let (capacity, max_value) = match kind {
+            Kind::Decisions | Kind::Log => (4096, 1024),
+            // Only the latest term matters.
+            Kind::Election => (1, MAX_TERM_RECORD),
+        };
+        let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+        Header {
+            kind,
+            capacity: self.capacity.unwrap_or(capacity),
+            max_value: self.max_value.map_or(max_value, |bytes| bytes as usize),
+            seats: self.seats.unwrap_or(256) as usize,
+            keep_all: self.keep_all.unwrap_or(false),
+            salt: RandomState::new().hash_one(now),
+            created: now.as_micros().min(Header::LATEST_CREATED.into()) as u64,
+        }
+    }
+
+    /// Refuses an existing file that differs from an option that was set.
+    pub(super) fn agree_with(&self, header: &Header, mode: u32) -> Result<(), ErrorKind> {
+        let octal = |mode| format!("{mode:04o}");
+        agree("capacity", self.capacity, header.capacity)?;
+        agree("max value", self.max_value, header.max_value as u64)?;
+        agree("seats", self.seats, header.seats as u64)?;
+        agree("keep all", self.keep_all, header.keep_all)?;
+        agree("mode", self.mode.map(octal), octal(mode))
+    }
+}
+
+fn agree<T: PartialEq + ToString>(
+    option: &'static str,
+    given: Option<T>,
+    found: T,
+) -> Result<(), ErrorKind> {
+    match given {
+        Some(given) if given != found => {
+            Err(ErrorKind::Conflict { option, found: found.to_string(), given: given.to_string() })
+        }
+        _ => Ok(()),
+    }
+}

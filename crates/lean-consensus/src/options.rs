@@ -1,0 +1,199 @@
+//! How to open a file.
+
+use std::{fmt, marker::PhantomData, path::Path, time::Duration};
+
+use lean_region::Trust;
+
+use crate::election::Platform;
+use crate::file::{Region, Request};
+use crate::{Decisions, Election, Kind, Log, Result, Status};
+
+/// Options for opening a [`Decisions`], a [`Log`], an [`Election`] or a [`Status`].
+///
+/// Capacity, largest value, seats, mode and `keep_all` are fixed by whoever creates the file.
+/// Left unset, they follow the existing file; set to something else, they are an error.
+///
+/// ```
+/// # let dir = tempfile::tempdir()?;
+/// # let path = dir.path().join("jobs");
+/// let log = lean_consensus::Log::options().capacity(100_000).max_value(64).open(path)?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[must_use]
+pub struct Options<T> {
+    request: Request,
+    platform: Platform,
+    opens: PhantomData<fn() -> T>,
+}
+
+impl<T> Options<T> {
+    pub(crate) fn new() -> Self {
+        let request = Request {
+            capacity: None,
+            max_value: None,
+            seats: None,
+            keep_all: None,
+            mode: None,
+            create: true,
+            writable: true,
+            seat_timeout: Duration::ZERO,
+            trust: Trust::default(),
+        };
+        Options { request, platform: Platform::default(), opens: PhantomData }
+    }
+
+    /// Accepts a file or link that another user put in a sticky directory such as `/tmp`.
+    /// Anyone could have, and would then choose what is decided.
+    pub fn allow_any_owner(mut self, allow: bool) -> Self {
+        self.request.trust.any_owner = allow;
+        self
+    }
+
+    /// Accepts NFS, CIFS, 9p, FUSE, Ceph and AFS. Agreement then holds only among processes
+    /// that reach the file through one mount on one host.
+    pub fn allow_any_filesystem(mut self, allow: bool) -> Self {
+        self.request.trust.any_filesystem = allow;
+        self
+    }
+}
+
+macro_rules! options_of_members {
+    ($($opened:ty),*) => {$(
+        impl Options<$opened> {
+            /// How many may write or campaign at once: 1 to 4096, by default 256.
+            pub fn seats(mut self, seats: usize) -> Self {
+                self.request.seats = Some(seats as u64);
+                self
+            }
+
+            /// The file's permission bits, whatever the umask. By default `0o600`.
+            pub fn mode(mut self, mode: u32) -> Self {
+                self.request.mode = Some(mode);
+                self
+            }
+
+            /// Whether to create the file if it is missing. By default it is.
+            pub fn create(mut self, create: bool) -> Self {
+                self.request.create = create;
+                self
+            }
+
+            /// Opens an existing file without the right to write it. Such a handle cannot ask
+            /// to be woken, so while it waits it looks every 5 ms.
+            pub fn read_only(mut self, read_only: bool) -> Self {
+                self.request.writable = !read_only;
+                self
+            }
+        }
+    )*};
+}
+
+macro_rules! options_of_stores {
+    ($($opened:ty),*) => {$(
+        impl Options<$opened> {
+            /// How many keys or entries the file holds: 1 to 2²⁴, by default 4096.
+            pub fn capacity(mut self, capacity: u64) -> Self {
+                self.request.capacity = Some(capacity);
+                self
+            }
+
+            /// The largest value, in bytes: up to 1 MiB, by default 1 KiB.
+            pub fn max_value(mut self, bytes: usize) -> Self {
+                self.request.max_value = Some(bytes as u64);
+                self
+            }
+
+            /// How long a write waits when others hold every seat. By default it does not.
+            pub fn seat_timeout(mut self, timeout: Duration) -> Self {
+                self.request.seat_timeout = timeout;
+                self
+            }
+        }
+    )*};
+}
+
+options_of_members!(Decisions, Log, Election);
+options_of_stores!(Decisions, Log);
+
+impl Options<Decisions> {
+    /// Joins the table at `path`, or creates it.
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<Decisions> {
+        Region::open(path.as_ref(), Some(Kind::Decisions), &self.request).map(Decisions::new)
+    }
+}
+
+impl Options<Log> {
+    /// Makes a full log refuse appends until it is [trimmed](Log::trim), where by default it
+    /// drops its oldest entry.
+    pub fn keep_all(mut self, keep_all: bool) -> Self {
+        self.request.keep_all = Some(keep_all);
+        self
+    }
+
+    /// Joins the log at `path`, or creates it.
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<Log> {
+        Region::open(path.as_ref(), Some(Kind::Log), &self.request).map(Log::new)
+    }
+}
+
+impl Options<Election> {
+    /// What others see while this handle leads, such as an address: any bytes, up to 256.
+    pub fn name(mut self, name: impl AsRef<[u8]>) -> Self {
+        self.platform.name = name.as_ref().to_vec();
+        self
+    }
+
+    /// Lets others replace this handle's leader once it has been frozen for `lease`: 10 ms
+    /// or more. A thread renews the lease four times in each.
+    ///
+    /// This gives up mutual exclusion. A leader can freeze just after
+    /// [`is_current`](crate::Leader::is_current) and act when it wakes, so whatever it acts on
+    /// must refuse an old [`Term`](crate::Term).
+    pub fn lease(mut self, lease: Duration) -> Self {
+        self.platform.lease = Some(lease);
+        self
+    }
+
+    /// Leaves renewing the lease to [`Leader::renew`](crate::Leader::renew), so that a hung
+    /// main loop loses it too.
+    pub fn manual_renewal(mut self, manual: bool) -> Self {
+        self.platform.manual_renewal = manual;
+        self
+    }
+
+    /// Succeeds a dead leader as soon as the kernel reports the death, without waiting for its
+    /// memory to be torn down. Its sockets and files may still be open then, and its other
+    /// threads may still be finishing a system call.
+    pub fn early_takeover(mut self, early: bool) -> Self {
+        self.platform.early_takeover = early;
+        self
+    }
+
+    /// Joins the election at `path`, or creates it.
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<Election> {
+        let path = path.as_ref();
+        self.platform.vet().map_err(|kind| crate::Error::new(path, kind))?;
+        let region = Region::open(path, Some(Kind::Election), &self.request)?;
+        Ok(Election::new(region, self.platform.clone()))
+    }
+}
+
+impl Options<Status> {
+    /// Looks at the file at `path`, of whatever kind, and changes nothing.
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<Status> {
+        let request = Request { writable: false, ..self.request };
+        Status::of(Region::open(path.as_ref(), None, &request)?)
+    }
+}
+
+impl<T> Clone for Options<T> {
+    fn clone(&self) -> Self {
+        Options { platform: self.platform.clone(), ..*self }
+    }
+}
+
+impl<T> fmt::Debug for Options<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Options").field(&self.request).field(&self.platform).finish()
+    }
+}

@@ -1,0 +1,100 @@
+//! A look at any file, from outside.
+
+use std::{ops::Range, path::Path};
+
+use crate::decisions::Table;
+use crate::election::Terms;
+use crate::file::{FORMAT, Header, Region};
+use crate::log::Ring;
+use crate::seats::Seat;
+use crate::{Incumbent, Kind, Options, Result};
+
+/// What a file is, how full, and who uses it. The fields are read one after another.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Status {
+    /// What it holds.
+    pub kind: Kind,
+    /// The version of its format.
+    pub format: u32,
+    /// Its size in bytes, which never changes.
+    pub size: u64,
+    /// How many keys or entries it can hold.
+    pub capacity: u64,
+    /// How many it holds.
+    pub used: u64,
+    /// Its largest value, in bytes.
+    pub max_value: usize,
+    /// Whether it is a log that refuses appends when full.
+    pub keep_all: bool,
+    /// How many seats it has.
+    pub seats: usize,
+    /// The seats that are taken.
+    pub holders: Vec<Holder>,
+    /// For a log, the indexes that are kept.
+    pub bounds: Option<Range<u64>>,
+    /// For an election, the leader if there is one.
+    pub leader: Option<Incumbent>,
+}
+
+/// A taken seat.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Holder {
+    /// The seat's number.
+    pub seat: usize,
+    /// The holder's process id, in its own PID namespace.
+    pub pid: u32,
+}
+
+impl Status {
+    /// Looks at the file at `path`, of whatever kind, and changes nothing.
+    pub fn open(path: impl AsRef<Path>) -> Result<Status> {
+        Status::options().open(path)
+    }
+
+    /// Looks with other options.
+    pub fn options() -> Options<Status> {
+        Options::new()
+    }
+
+    pub(crate) fn of(region: Region) -> Result<Status> {
+        let Header { kind, capacity, max_value, keep_all, seats, .. } = region.header;
+        let (size, holders) = (region.layout.size as u64, holders(&region)?);
+        let (used, bounds, leader) = match kind {
+            Kind::Decisions => (Table(region).count()?, None, None),
+            Kind::Log => {
+                let bounds = Ring::new(region).bounds()?;
+                (bounds.end - bounds.start, Some(bounds), None)
+            }
+            Kind::Election => {
+                let leader = Terms::new(region).leader()?.map(|reign| reign.incumbent);
+                (leader.is_some().into(), None, leader)
+            }
+        };
+        let format = FORMAT;
+        Ok(Status {
+            kind,
+            format,
+            size,
+            capacity,
+            used,
+            max_value,
+            keep_all,
+            seats,
+            holders,
+            bounds,
+            leader,
+        })
+    }
+}
+
+fn holders(region: &Region) -> Result<Vec<Holder>> {
+    let mut holders = Vec::new();
+    for seat in (0..region.seats_used()? as u16).map(Seat) {
+        if region.is_locked(seat.lock_byte())? {
+            holders.push(Holder { seat: seat.index(), pid: region.seat(seat).pid.peek() as u32 });
+        }
+    }
+    Ok(holders)
+}
