@@ -1,3 +1,109 @@
-//! leanctl.
+//! leanctl: the library from a shell.
 
-fn main() {}
+mod decisions;
+mod files;
+mod leader;
+mod lines;
+mod log;
+mod output;
+mod status;
+mod text;
+mod units;
+
+use std::{io, process::ExitCode};
+
+use clap::{Parser, Subcommand};
+use lean_consensus::ErrorKind;
+use lean_tools::completions::{self, Shell};
+
+use crate::output::note;
+
+/// The answer is no: undecided, no leader, or another entry has the index.
+const NO: u8 = 1;
+const ERROR: u8 = 2;
+
+const EXAMPLES: &str = "\
+Examples:
+  port=$(leanctl decide /run/app/config port 8080)
+  leanctl append /run/app/events reload
+  leanctl read /run/app/events --follow
+  leanctl elect /run/app/leader -- my-daemon
+
+Exit status: 0 yes, 1 no (undecided, no leader), 2 error, 75 not elected.";
+
+/// Agree with other processes on this host, through a file
+#[derive(Parser)]
+#[command(name = "leanctl", version, after_help = EXAMPLES)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Propose a value for a key, and print the value that is decided
+    Decide(decisions::Decide),
+    /// Print a key's value; exit 1 while it is undecided
+    Get(decisions::Get),
+    /// Print every key with its value
+    List(decisions::List),
+    /// Add a value, or each line of stdin, to a log, and print each index
+    Append(log::Append),
+    /// Print a log's entries, one a line
+    Read(log::Read),
+    /// Drop a log's entries below an index
+    Trim(log::Trim),
+    /// Print an election's leader; exit 1 if there is none
+    Leader(leader::Leader),
+    /// Show what a file is, how full, and who holds its seats
+    Status(status::Status),
+    /// Print a completion script for a shell
+    Completions { shell: Shell },
+}
+
+impl Command {
+    fn run(self) -> anyhow::Result<ExitCode> {
+        match self {
+            Command::Decide(command) => command.run(),
+            Command::Get(command) => command.run(),
+            Command::List(command) => command.run(),
+            Command::Append(command) => command.run(),
+            Command::Read(command) => command.run(),
+            Command::Trim(command) => command.run(),
+            Command::Leader(command) => command.run(),
+            Command::Status(command) => command.run(),
+            Command::Completions { shell } => {
+                completions::print::<Cli>(shell)?;
+                Ok(ExitCode::SUCCESS)
+            }
+        }
+    }
+}
+
+fn main() -> ExitCode {
+    match Cli::parse().command.run() {
+        Ok(code) => code,
+        Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
+        Err(error) => {
+            note(format_args!("{error:#}{}", remedy(&error)));
+            ExitCode::from(ERROR)
+        }
+    }
+}
+
+fn is_closed_pipe(error: &anyhow::Error) -> bool {
+    error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+}
+
+/// The flag that does what the library's message suggests.
+fn remedy(error: &anyhow::Error) -> String {
+    match error.downcast_ref().map(lean_consensus::Error::kind) {
+        Some(ErrorKind::Planted { .. }) => " with --allow-any-owner".into(),
+        Some(ErrorKind::UnfitFilesystem { .. }) => " with --allow-any-filesystem".into(),
+        Some(ErrorKind::NoSeat { .. }) => " (--timeout, --seats)".into(),
+        Some(ErrorKind::NoSpace { .. }) => " (--capacity, --max-value, --seats)".into(),
+        Some(ErrorKind::TooLarge { what: "value", .. }) => lines::LARGER_VALUES.into(),
+        Some(ErrorKind::Lagged { oldest, .. }) => format!("; resume with --from {oldest}"),
+        _ => String::new(),
+    }
+}
