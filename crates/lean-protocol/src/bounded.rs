@@ -46,6 +46,20 @@ impl<B> Bounded<B> {
     where
         B: Backup<R>,
     {
+        // The two rounds that a lone process takes.
+        unroll!([read read write read read read write read] {
+            if let Some(decision) = self.step(registers) {
+                return decision;
+            }
+        });
+        self.finish(registers)
+    }
+
+    #[cold]
+    fn finish<R: Registers>(mut self, registers: &mut R) -> Bit
+    where
+        B: Backup<R>,
+    {
         loop {
             if let Some(decision) = self.step(registers) {
                 return decision;

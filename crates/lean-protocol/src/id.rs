@@ -158,6 +158,20 @@ impl IdConsensus {
     /// Steps until it decides.
     #[inline(always)]
     pub fn run(mut self, registers: &mut impl IdRegisters) -> Id {
+        // The steps that a lone process takes.
+        unroll!([arrive try close look post read read write read read read write read] {
+            if let Some(decision) = self.step(registers) {
+                return decision;
+            }
+            if matches!(self.stage, Stage::Defer) {
+                return self.finish(registers);
+            }
+        });
+        self.finish(registers)
+    }
+
+    #[cold]
+    fn finish(mut self, registers: &mut impl IdRegisters) -> Id {
         loop {
             if let Some(decision) = self.step(registers) {
                 return decision;

@@ -29,6 +29,12 @@
 #![no_std]
 #![forbid(unsafe_code)]
 
+/// Repeats `body` in place, once for each label, so that the compiler can follow a state
+/// machine through its first steps and keep nothing of it but the accesses.
+macro_rules! unroll {
+    ([$($label:tt)*] $body:block) => { $( let _ = stringify!($label); $body )* };
+}
+
 mod bounded;
 mod bytes;
 mod cas;
