@@ -4,7 +4,7 @@
 //! spare. If it wins, that record goes to the verdict and it takes the verdict's old one in
 //! exchange. So no value is ever copied within the file, and a record has one writer at a time.
 
-use lean_region::{Word64, copy_in, copy_out};
+use lean_region::{Word64, copy_in, copy_out, prefetch, starts_with};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::Result;
@@ -23,7 +23,7 @@ pub(crate) const PREAMBLE: usize = 3;
 pub(crate) struct RecordId(u64);
 
 impl RecordId {
-    #[inline]
+    #[inline(always)]
     pub fn get(self) -> u64 {
         self.0
     }
@@ -44,25 +44,25 @@ pub(crate) struct Draft<'a> {
 
 impl Region {
     /// Record `number`, as read from the file.
-    #[inline]
+    #[inline(always)]
     pub fn record(&self, number: u64) -> Result<Record<'_>> {
-        if number >= self.layout.records {
-            return Err(self.damaged("it names a record that it does not have"));
+        match self.record_words(number) {
+            Some(words) => Ok(Record { id: RecordId(number), words }),
+            None => Err(self.damaged("it names a record that it does not have")),
         }
-        Ok(Record { id: RecordId(number), words: self.record_words(RecordId(number)) })
     }
 }
 
 /// A record's check: the hash of its value, seeded by that of its key (in a log, by the salt),
 /// bound to the slot that it won.
-#[inline]
+#[inline(always)]
 fn check(digest: u64, slot: u64) -> u64 {
     digest.wrapping_add(slot)
 }
 
 impl<'a> Record<'a> {
     /// Overwrites this record, which must be the caller's spare. The sizes are within limits.
-    #[inline]
+    #[inline(always)]
     pub fn draft(self, key: &[u8], value: &[u8], seed: u64) -> Draft<'a> {
         let digest = xxh3_64_with_seed(value, seed);
         let (key_words, value_words) = self.words[PREAMBLE..].split_at(key.len().div_ceil(8));
@@ -73,42 +73,63 @@ impl<'a> Record<'a> {
     }
 
     /// The slot that it was last proposed in.
-    #[inline]
+    #[inline(always)]
     pub fn slot(self) -> Option<u64> {
         self.words[SLOT].peek().checked_sub(1)
     }
 
-    /// The lengths of the key and the value, and the value's words, if they fit.
-    #[inline]
-    fn parts(self) -> Option<(usize, usize, &'a [Word64])> {
-        let lengths = self.words[LENGTHS].peek();
-        let (key, value) = ((lengths >> 32) as usize, lengths as u32 as usize);
-        let words = self.words.get(PREAMBLE + key.div_ceil(8)..)?.get(..value.div_ceil(8))?;
-        (key <= MAX_KEY).then_some((key, value, words))
+    /// Starts to fetch the lines that a small value takes.
+    #[inline(always)]
+    pub fn prefetch(self) {
+        self.words.iter().step_by(8).take(2).for_each(prefetch);
     }
 
-    /// Copies the key into `buffer`, unchecked: reading the value with its hash checks both.
-    #[inline]
+    /// The lengths of the key and the value, if they fit.
+    #[inline(always)]
+    pub fn contents(self) -> Option<Contents<'a>> {
+        let lengths = self.words[LENGTHS].peek();
+        let (key_length, value_length) = ((lengths >> 32) as usize, lengths as u32 as usize);
+        let (key, rest) = self.words[PREAMBLE..].split_at_checked(key_length.div_ceil(8))?;
+        let value = rest.get(..value_length.div_ceil(8))?;
+        Some(Contents { check: &self.words[CHECK], key, key_length, value, value_length })
+    }
+}
+
+/// What a record seems to hold. Only [`read`](Self::read) checks it.
+#[derive(Clone, Copy)]
+pub(crate) struct Contents<'a> {
+    check: &'a Word64,
+    key: &'a [Word64],
+    key_length: usize,
+    value: &'a [Word64],
+    value_length: usize,
+}
+
+impl Contents<'_> {
+    #[inline(always)]
+    pub fn has_key(self, key: &[u8]) -> bool {
+        self.key_length == key.len() && starts_with(self.key, key)
+    }
+
     pub fn key(self, buffer: &mut [u8; MAX_KEY]) -> Option<&[u8]> {
-        let key = &mut buffer[..self.parts()?.0];
-        copy_out(&self.words[PREAMBLE..], key);
+        let key = buffer.get_mut(..self.key_length)?;
+        copy_out(self.key, key);
         Some(key)
     }
 
     /// Copies the value out, and says whether it is whole and belongs to `slot`.
-    #[inline]
+    #[inline(always)]
     #[must_use]
     pub fn read(self, slot: u64, seed: u64, value: &mut Vec<u8>) -> bool {
-        let Some((_, length, words)) = self.parts() else { return false };
-        value.resize(length, 0);
-        copy_out(words, value);
-        self.words[CHECK].peek() == check(xxh3_64_with_seed(value, seed), slot)
+        value.resize(self.value_length, 0);
+        copy_out(self.value, value);
+        self.check.peek() == check(xxh3_64_with_seed(value, seed), slot)
     }
 }
 
 impl Draft<'_> {
     /// Binds the draft to the slot in which it is about to be proposed.
-    #[inline]
+    #[inline(always)]
     pub fn address_to(self, slot: u64) {
         self.record.words[CHECK].publish(check(self.digest, slot));
         self.record.words[SLOT].publish(slot + 1);

@@ -10,7 +10,7 @@ use lean_protocol::{Id, IdConsensus, IdRegisters};
 use lean_region::Word64;
 
 use crate::Result;
-use crate::file::{Region, seal};
+use crate::file::{Region, SEAL_LIMIT, id_space, seal};
 use crate::record::{Draft, Record, RecordId};
 use crate::seats::Seat;
 
@@ -49,37 +49,34 @@ impl<R: IdRegisters> Slot<'_, R> {
     /// Sees the seat's proposal through, and says whether it won. Any number of holders may
     /// die in here, one after another: each step can be done again.
     #[inline(always)]
-    pub fn settle(mut self, region: &Region, seat: Seat) -> Result<bool> {
-        let Id(winner) = IdConsensus::new(Id(seat.0), region.layout.space).run(&mut self.registers);
-        self.record_verdict(region, Seat(winner))?;
+    pub fn settle(self, region: &Region, seat: Seat) -> Result<bool> {
+        let Slot { number, registers, verdict, open, heir } = self;
+        let Id(winner) = IdConsensus::new(Id(seat.0), id_space(region.header.seats)).run(registers);
+
+        // The winner's seat moves on only after the verdict is recorded. So if the offer that we
+        // read belongs to a later proposal, the compare-and-swap fails.
+        let winners =
+            (usize::from(winner) < region.header.seats).then(|| region.seat(Seat(winner)));
+        match winners.filter(|words| words.pending.load() == seal(number + 1)) {
+            Some(words) => _ = verdict.replace(open, words.offer.load()),
+            None if verdict.load() != open => {}
+            None => return Err(region.damaged("a slot was won by a seat that proposed nothing")),
+        }
         region.ring();
 
         let won = winner == seat.0;
         let words = region.seat(seat);
         if won {
-            words.spare.publish(seal(self.heir.get()));
+            words.spare.publish(seal(heir.get()));
         }
         words.pending.publish(seal(0));
         Ok(won)
-    }
-
-    #[inline(always)]
-    fn record_verdict(&self, region: &Region, winner: Seat) -> Result<()> {
-        // The winner's seat moves on only after the verdict is recorded. So if what we read
-        // here belongs to a later proposal, the compare-and-swap fails.
-        let words = (winner.index() < region.header.seats).then(|| region.seat(winner));
-        match words.filter(|words| words.pending.load() == seal(self.number + 1)) {
-            Some(words) => _ = self.verdict.replace(self.open, words.offer.load()),
-            None if self.verdict.load() != self.open => {}
-            None => return Err(region.damaged("a slot was won by a seat that proposed nothing")),
-        }
-        Ok(())
     }
 }
 
 impl Region {
     /// What must be [settled](Slot::settle) before the seat is used, since it may yet win.
-    #[inline]
+    #[inline(always)]
     pub fn unsettled(&self, seat: Seat, slots: u64) -> Result<Option<Unsettled>> {
         let words = self.seat(seat);
         let Some(number) = self.unseal(words.pending, slots + 1, SEAT_DAMAGED)?.checked_sub(1)
@@ -90,13 +87,13 @@ impl Region {
     }
 
     /// The record in which a settled seat may draft.
-    #[inline]
+    #[inline(always)]
     pub fn spare(&self, seat: Seat) -> Result<Record<'_>> {
         self.sealed_record(self.seat(seat).spare)
     }
 
-    #[inline]
+    #[inline(always)]
     fn sealed_record(&self, word: &Word64) -> Result<Record<'_>> {
-        self.record(self.unseal(word, self.layout.records, SEAT_DAMAGED)?)
+        self.record(self.unseal(word, SEAL_LIMIT, SEAT_DAMAGED)?)
     }
 }

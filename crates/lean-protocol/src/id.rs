@@ -20,9 +20,34 @@ pub trait IdRegisters {
     /// Writes a register.
     fn store(&mut self, register: usize, id: Id);
 
+    /// Writes a candidate. This write need only come before the process's later writes; later
+    /// reads may pass it.
+    #[inline(always)]
+    fn post(&mut self, register: usize, id: Id) {
+        self.store(register, id);
+    }
+
     /// Stores `id` if the register is empty, and returns what it then holds.
     /// Only the races' backups use it.
     fn compare_and_swap(&mut self, register: usize, id: Id) -> Id;
+}
+
+impl<R: IdRegisters> IdRegisters for &mut R {
+    fn load(&mut self, register: usize) -> Option<Id> {
+        R::load(self, register)
+    }
+
+    fn store(&mut self, register: usize, id: Id) {
+        R::store(self, register, id);
+    }
+
+    fn post(&mut self, register: usize, id: Id) {
+        R::post(self, register, id);
+    }
+
+    fn compare_and_swap(&mut self, register: usize, id: Id) -> Id {
+        R::compare_and_swap(self, register, id)
+    }
 }
 
 /// The last process to reach the splitter.
@@ -134,7 +159,7 @@ impl IdConsensus {
                 None => self.enter(Bit::One),
             },
             &mut Stage::Post(side) => {
-                registers.store(space.candidate(level, side), candidate);
+                registers.post(space.candidate(level, side), candidate);
                 self.enter(side);
             }
             Stage::Racing(side, race) => {
@@ -157,23 +182,32 @@ impl IdConsensus {
 
     /// Steps until it decides.
     #[inline(always)]
-    pub fn run(mut self, registers: &mut impl IdRegisters) -> Id {
-        // The steps that a lone process takes.
+    pub fn run(mut self, mut registers: impl IdRegisters) -> Id {
+        // The steps that a lone process takes, for as long as it seems to be one.
         unroll!([arrive try close look post read read write read read read write read] {
-            if let Some(decision) = self.step(registers) {
+            if let Some(decision) = self.step(&mut registers) {
                 return decision;
             }
-            if matches!(self.stage, Stage::Defer) {
+            if !self.seems_alone() {
                 return self.finish(registers);
             }
         });
         self.finish(registers)
     }
 
+    #[inline(always)]
+    fn seems_alone(&self) -> bool {
+        match self.stage {
+            Stage::Racing(_, race) => race.race().preference() == Bit::Zero && !race.in_backup(),
+            stage => stage != Stage::Defer,
+        }
+    }
+
     #[cold]
-    fn finish(mut self, registers: &mut impl IdRegisters) -> Id {
+    #[inline(never)]
+    fn finish(mut self, mut registers: impl IdRegisters) -> Id {
         loop {
-            if let Some(decision) = self.step(registers) {
+            if let Some(decision) = self.step(&mut registers) {
                 return decision;
             }
         }

@@ -13,6 +13,7 @@ pub mod hooks;
 mod locks;
 mod mapping;
 mod place;
+mod view;
 mod will;
 mod word;
 
@@ -20,5 +21,6 @@ pub use create::{CreateError, create_whole, reserve_holes};
 pub use locks::{Locks, is_locked};
 pub use mapping::{Cell, Mapping};
 pub use place::{Place, PlaceError, Trust};
+pub use view::{Rows, View, prefetch};
 pub use will::{Testator, spawn_without_signals, with_will};
-pub use word::{Word16, Word32, Word64, copy_in, copy_out};
+pub use word::{Word16, Word32, Word64, copy_in, copy_out, starts_with};

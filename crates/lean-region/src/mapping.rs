@@ -23,6 +23,9 @@ macro_rules! cells {
 
 cells!(AtomicU8, AtomicU16, AtomicU32, AtomicU64, Word16, Word32, Word64);
 
+// SAFETY: an array has no bytes but its elements'.
+unsafe impl<T: Cell, const N: usize> Cell for [T; N] {}
+
 /// A shared mapping of a whole file.
 ///
 /// Callers keep to two rules that the types do not enforce: each byte is always accessed at

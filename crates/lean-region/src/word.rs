@@ -119,31 +119,45 @@ impl Word32 {
 ///
 /// The fence pairs with the one in [`copy_out`]: a reader who sees any of these bytes also
 /// sees what the writer had seen, and so can tell afterwards that its copy is stale.
-#[inline]
+#[inline(always)]
 pub fn copy_in(words: &[Word64], bytes: &[u8]) {
-    let words = &words[..bytes.len().div_ceil(8)];
     let (whole, tail) = bytes.as_chunks::<8>();
     fence(Release);
-    for (word, chunk) in words.iter().zip(whole) {
+    for (word, chunk) in words[..whole.len()].iter().zip(whole) {
         word.hook(store).store(u64::from_le_bytes(*chunk), Relaxed);
     }
-    if let Some(last) = words.get(whole.len()) {
-        let padded = tail.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte));
-        last.hook(store).store(padded, Relaxed);
+    if !tail.is_empty() {
+        words[whole.len()].hook(store).store(padded(tail), Relaxed);
     }
 }
 
+/// Whether `words` start with what [`copy_in`] would write for `bytes`.
+#[inline(always)]
+pub fn starts_with(words: &[Word64], bytes: &[u8]) -> bool {
+    let (whole, tail) = bytes.as_chunks::<8>();
+    let same = |word: &Word64, value| word.hook(load).load(Relaxed) == value;
+    words[..whole.len()]
+        .iter()
+        .zip(whole)
+        .all(|(word, &chunk)| same(word, u64::from_le_bytes(chunk)))
+        && (tail.is_empty() || same(&words[whole.len()], padded(tail)))
+}
+
+#[inline(always)]
+fn padded(tail: &[u8]) -> u64 {
+    tail.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte))
+}
+
 /// Fills `bytes` from the start of `words`. The copy may be torn; the caller checks.
-#[inline]
+#[inline(always)]
 pub fn copy_out(words: &[Word64], bytes: &mut [u8]) {
-    let words = &words[..bytes.len().div_ceil(8)];
     let (whole, tail) = bytes.as_chunks_mut::<8>();
-    for (word, chunk) in words.iter().zip(whole.iter_mut()) {
+    for (word, chunk) in words[..whole.len()].iter().zip(whole.iter_mut()) {
         *chunk = word.hook(load).load(Relaxed).to_le_bytes();
     }
-    if let Some(last) = words.get(whole.len()) {
-        let padded = last.hook(load).load(Relaxed).to_le_bytes();
-        tail.iter_mut().zip(padded).for_each(|(byte, value)| *byte = value);
+    if !tail.is_empty() {
+        let last = words[whole.len()].hook(load).load(Relaxed).to_le_bytes();
+        tail.iter_mut().zip(last).for_each(|(byte, value)| *byte = value);
     }
     fence(Acquire);
 }

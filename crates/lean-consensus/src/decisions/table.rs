@@ -5,11 +5,11 @@
 //! who meets an open bucket knows that the key is undecided.
 
 use lean_protocol::{Id, IdRegisters};
-use lean_region::Word16;
+use lean_region::{Word16, prefetch};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use crate::file::{MAX_KEY, Region, seal, unseal};
-use crate::record::{Draft, Record};
+use crate::file::{MAX_KEY, Region, SEAL_LIMIT, seal, unseal};
+use crate::record::{Contents, Draft};
 use crate::seats::Seat;
 use crate::slot::Slot;
 use crate::{Error, ErrorKind, Result};
@@ -20,6 +20,8 @@ const TAG_BITS: u32 = 27;
 /// The verdict of an undecided bucket: a record number that no file reaches.
 pub(crate) const OPEN: u64 = seal((1 << RECORD_BITS) - 1);
 
+const VALUE_DAMAGED: &str = "a value fails its check";
+
 #[derive(Clone, Copy)]
 struct Key<'a> {
     bytes: &'a [u8],
@@ -27,7 +29,7 @@ struct Key<'a> {
 }
 
 impl Key<'_> {
-    #[inline]
+    #[inline(always)]
     fn tag(self) -> u64 {
         self.hash & ((1 << TAG_BITS) - 1)
     }
@@ -46,12 +48,16 @@ pub(crate) struct Table(pub Region);
 
 impl Table {
     /// Decides `key`, and says whether `value` won. If not, the winner is left in `decided`.
-    #[inline]
     pub fn decide(&self, key: &[u8], value: &[u8], decided: &mut Vec<u8>) -> Result<bool> {
         let region = &self.0;
         let key = self.key(key)?;
         region.check_size("value", value, region.header.max_value)?;
         region.seats()?;
+
+        // The winner of a bucket needs its registers now, and its record for the next draft.
+        let home = self.home(key);
+        prefetch(&region.table_slot(home)[0]);
+        region.record(home)?.prefetch();
 
         // A key that is already decided needs no seat.
         let mut probes = self.probes(key);
@@ -82,7 +88,6 @@ impl Table {
     }
 
     /// Copies out the value of `key`, and says whether it has one.
-    #[inline]
     pub fn get(&self, key: &[u8], value: &mut Vec<u8>) -> Result<bool> {
         let key = self.key(key)?;
         for bucket in self.probes(key) {
@@ -99,7 +104,7 @@ impl Table {
     pub fn entry(&self, bucket: u64) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
         let Some((_, number)) = self.verdict(bucket)? else { return Ok(None) };
         let (mut buffer, mut value) = ([0; MAX_KEY], Vec::new());
-        let key = self.read(bucket, self.0.record(number)?, None, &mut buffer, &mut value)?;
+        let key = self.read(bucket, self.contents(number)?, &mut buffer, &mut value)?;
         Ok(Some((key.to_vec(), value)))
     }
 
@@ -108,26 +113,30 @@ impl Table {
         (0..self.0.header.capacity).map(|b| Ok(u64::from(self.verdict(b)?.is_some()))).sum()
     }
 
-    #[inline]
+    #[inline(always)]
     fn key<'a>(&self, bytes: &'a [u8]) -> Result<Key<'a>> {
         self.0.check_size("key", bytes, MAX_KEY)?;
         Ok(Key { bytes, hash: xxh3_64_with_seed(bytes, self.0.header.salt) })
     }
 
-    /// Every bucket once, from the one that the top of the hash picks.
-    #[inline]
+    #[inline(always)]
+    fn home(&self, key: Key) -> u64 {
+        ((key.hash >> 32) * self.0.header.capacity) >> 32
+    }
+
+    /// Every bucket once, from the key's home.
+    #[inline(always)]
     fn probes(&self, key: Key) -> impl Iterator<Item = u64> + use<> {
-        let capacity = self.0.header.capacity;
-        let home = ((key.hash >> 32) * capacity) >> 32;
+        let (home, capacity) = (self.home(key), self.0.header.capacity);
         (home..home + capacity).map(move |n| if n < capacity { n } else { n - capacity })
     }
 
     /// The tag and record number of a decided bucket.
-    #[inline]
+    #[inline(always)]
     fn verdict(&self, bucket: u64) -> Result<Option<(u64, u64)>> {
         match self.0.verdicts()[bucket as usize].peek() {
             OPEN => Ok(None),
-            word => unseal(word)
+            word => unseal(word, SEAL_LIMIT)
                 .map(|payload| Some((payload >> RECORD_BITS, payload & ((1 << RECORD_BITS) - 1))))
                 .ok_or_else(|| self.0.damaged("a bucket fails its check")),
         }
@@ -138,32 +147,38 @@ impl Table {
         Ok(match self.verdict(bucket)? {
             None => Bucket::Open,
             Some((tag, _)) if tag != key.tag() => Bucket::OtherKey,
-            Some((_, number)) => {
-                let mut buffer = [0; MAX_KEY];
-                let record = self.0.record(number)?;
-                let held = self.read(bucket, record, Some(key), &mut buffer, value)?;
-                if held == key.bytes { Bucket::Found } else { Bucket::OtherKey }
-            }
+            Some((_, number)) => match self.contents(number)? {
+                held if !held.has_key(key.bytes) => {
+                    // Two keys seldom share a tag. Make sure that this is not ours, damaged.
+                    self.read(bucket, held, &mut [0; MAX_KEY], value)?;
+                    Bucket::OtherKey
+                }
+                held if held.read(bucket, key.hash, value) => Bucket::Found,
+                _ => return Err(self.0.damaged(VALUE_DAMAGED)),
+            },
         })
     }
 
-    /// Copies out and checks a record, and returns its key. `likely` saves hashing that again.
-    #[inline]
+    #[inline(always)]
+    fn contents(&self, record: u64) -> Result<Contents<'_>> {
+        self.0.record(record)?.contents().ok_or_else(|| self.0.damaged(VALUE_DAMAGED))
+    }
+
+    /// Copies out and checks whatever key and value a bucket holds.
     fn read<'k>(
         &self,
         bucket: u64,
-        record: Record,
-        likely: Option<Key>,
+        held: Contents,
         buffer: &'k mut [u8; MAX_KEY],
         value: &mut Vec<u8>,
     ) -> Result<&'k [u8]> {
-        let damaged = || self.0.damaged("a value fails its check");
-        let held = record.key(buffer).ok_or_else(damaged)?;
-        let key = likely.filter(|key| key.bytes == held).map_or_else(|| self.key(held), Ok)?;
-        if record.read(bucket, key.hash, value) { Ok(held) } else { Err(damaged()) }
+        let salt = self.0.header.salt;
+        held.key(buffer)
+            .filter(|key| held.read(bucket, xxh3_64_with_seed(key, salt), value))
+            .ok_or_else(|| self.0.damaged(VALUE_DAMAGED))
     }
 
-    #[inline]
+    #[inline(always)]
     fn draft(&self, seat: Seat, key: Key, value: &[u8]) -> Result<Draft<'_>> {
         if let Some(unsettled) = self.0.unsettled(seat, self.0.header.capacity)? {
             self.settle(seat, unsettled.number)?;
@@ -177,11 +192,11 @@ impl Table {
     }
 
     /// Bucket `b` starts with record `b`, to give to its winner.
-    #[inline]
+    #[inline(always)]
     fn slot(&self, bucket: u64) -> Result<Slot<'_, Fresh<'_>>> {
         Ok(Slot {
             number: bucket,
-            registers: Fresh(self.0.registers(bucket as usize)),
+            registers: Fresh(self.0.table_slot(bucket)),
             verdict: &self.0.verdicts()[bucket as usize],
             open: OPEN,
             heir: self.0.record(bucket)?.id,
@@ -207,6 +222,11 @@ impl IdRegisters for Fresh<'_> {
     #[inline(always)]
     fn store(&mut self, register: usize, Id(id): Id) {
         self.0[register].store(id + 1);
+    }
+
+    #[inline(always)]
+    fn post(&mut self, register: usize, Id(id): Id) {
+        self.0[register].publish(id + 1);
     }
 
     fn compare_and_swap(&mut self, register: usize, id: Id) -> Id {

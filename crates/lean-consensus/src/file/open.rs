@@ -7,7 +7,7 @@ use std::{fs::File, os::unix::fs::MetadataExt};
 
 use lean_region::{CreateError, Locks, Mapping, Place, PlaceError, create_whole, reserve_holes};
 
-use super::{Header, Kind, Layout, Region, Request};
+use super::{Header, Kind, Layout, Parts, Region, Request};
 use crate::seats::Seats;
 use crate::{Error, ErrorKind, Result};
 
@@ -83,7 +83,8 @@ fn join(
         None
     };
     let absolute = path::absolute(path).map_err(ErrorKind::io("open"))?;
-    Ok(Region { header, layout, map, seats, file, identity, path: path.to_owned(), absolute })
+    let parts = Parts::new(map, &header, &layout);
+    Ok(Region { header, layout, parts, seats, file, identity, path: path.to_owned(), absolute })
 }
 
 fn start_of(file: &File) -> io::Result<Vec<u8>> {

@@ -5,16 +5,16 @@ use std::io::ErrorKind::{NotADirectory, NotFound};
 use std::os::unix::fs::MetadataExt;
 use std::{fmt, path::PathBuf};
 
-use lean_region::{Mapping, Word64, is_locked};
+use lean_region::{Word64, is_locked};
 
-use super::{Header, Layout, unseal};
+use super::{Header, Layout, Parts, unseal};
 use crate::seats::Seats;
 use crate::{Error, ErrorKind, Result};
 
 pub(crate) struct Region {
     pub header: Header,
     pub layout: Layout,
-    pub(super) map: Mapping,
+    pub(super) parts: Parts,
     /// `None` if the region is open read-only.
     pub(super) seats: Option<Seats>,
     /// The description behind the mapping. It holds no lock, so it sees all.
@@ -41,7 +41,7 @@ impl Region {
     /// The payload of a sealed word, which must be below `limit`.
     #[inline]
     pub fn unseal(&self, word: &Word64, limit: u64, what: &str) -> Result<u64> {
-        unseal(word.peek()).filter(|&payload| payload < limit).ok_or_else(|| self.damaged(what))
+        unseal(word.peek(), limit).ok_or_else(|| self.damaged(what))
     }
 
     #[inline]

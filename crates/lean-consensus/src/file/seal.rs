@@ -1,31 +1,38 @@
-//! Words that show when they are damaged: 52 bits of payload above 12 bits of check.
+//! Words that show when they are damaged.
 //!
-//! The check is the payload folded onto itself, so any damage within 12 adjacent bits is
-//! caught, and neither all zeros nor all ones is a sealed word. Sealed words order as their
-//! payloads do.
+//! A sealed word is its payload plus one, times a prime. Damage to any one byte changes the word
+//! by a number that the prime does not divide, and neither all zeros nor all ones is sealed.
+//! Sealed words order as their payloads do.
 
-const CHECK_BITS: u32 = 12;
-const CHECK_MASK: u64 = (1 << CHECK_BITS) - 1;
+const PRIME: u64 = 4093;
+/// Multiplying by this divides a multiple of `PRIME` exactly, and sends every other word above
+/// all quotients.
+const INVERSE: u64 = 0x6de4_9add_0971_c555;
+const _: () = assert!(PRIME.wrapping_mul(INVERSE) == 1);
 
-#[inline]
+/// Every payload is below this.
+pub(crate) const SEAL_LIMIT: u64 = 1 << 52;
+
+#[inline(always)]
 pub(crate) const fn seal(payload: u64) -> u64 {
-    let folded = payload ^ payload >> 24 ^ payload >> 48;
-    payload << CHECK_BITS | (folded ^ folded >> 12 ^ 0xa5c) & CHECK_MASK
+    (payload + 1) * PRIME
 }
 
-#[inline]
-pub(crate) const fn unseal(word: u64) -> Option<u64> {
-    let payload = word >> CHECK_BITS;
-    if seal(payload) == word { Some(payload) } else { None }
+/// The payload, if the word is sealed and that is below `limit`, which is at most [`SEAL_LIMIT`].
+#[inline(always)]
+pub(crate) const fn unseal(word: u64, limit: u64) -> Option<u64> {
+    let payload = word.wrapping_mul(INVERSE).wrapping_sub(1);
+    if payload < limit { Some(payload) } else { None }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::{seal, unseal};
+    use super::{SEAL_LIMIT, seal, unseal};
 
     #[test]
     fn damage_to_any_one_byte_breaks_the_seal() {
-        for payload in [0, 1, 4095, 0x000a_bcde_f012_3456, (1 << 52) - 1] {
+        let unseal = |word| unseal(word, SEAL_LIMIT);
+        for payload in [0, 1, 4095, 0x000a_bcde_f012_3456, SEAL_LIMIT - 1] {
             assert_eq!(unseal(seal(payload)), Some(payload));
             for (byte, flips) in (0..8).flat_map(|byte| (1..=255).map(move |flips| (byte, flips))) {
                 assert_eq!(unseal(seal(payload) ^ flips << (8 * byte)), None);

@@ -51,7 +51,7 @@ impl Block {
     pub fn registers(self, region: &Region, index: u64) -> Stamped<'_> {
         let shift = region.layout.block_shift;
         let place = usize::from(self.0) << shift | (index & ((1 << shift) - 1)) as usize;
-        Stamped { words: region.registers(place), stamp: index + 1 }
+        Stamped { words: region.log_slot(place), stamp: index + 1 }
     }
 }
 
@@ -151,6 +151,11 @@ impl IdRegisters for Stamped<'_> {
     #[inline(always)]
     fn store(&mut self, register: usize, id: Id) {
         self.words[register].store(self.encode(id));
+    }
+
+    #[inline(always)]
+    fn post(&mut self, register: usize, id: Id) {
+        self.words[register].publish(self.encode(id));
     }
 
     fn compare_and_swap(&mut self, register: usize, id: Id) -> Id {

@@ -12,7 +12,7 @@ use lean_region::Word64;
 
 use super::blocks::{Block, Cursor, Stamped};
 use crate::file::{Layout, Region, seal};
-use crate::record::{Draft, RecordId};
+use crate::record::{Draft, Record, RecordId};
 use crate::seats::Seat;
 use crate::slot::{Slot, Unsettled};
 use crate::{Error, ErrorKind, Result};
@@ -33,20 +33,15 @@ struct Verdict {
 }
 
 impl Verdict {
-    #[inline]
-    fn record_bits(layout: &Layout) -> u32 {
-        u64::BITS - layout.records.leading_zeros()
-    }
-
     /// The count is stored plus one, so that zeroed memory is no verdict.
-    #[inline]
+    #[inline(always)]
     fn encode(self, layout: &Layout) -> u64 {
-        (self.filled + 1) << Verdict::record_bits(layout) | self.record
+        (self.filled + 1) << layout.record_bits | self.record
     }
 
-    #[inline]
+    #[inline(always)]
     fn decode(word: u64, layout: &Layout) -> Option<Verdict> {
-        let bits = Verdict::record_bits(layout);
+        let bits = layout.record_bits;
         Some(Verdict { filled: (word >> bits).checked_sub(1)?, record: word & ((1 << bits) - 1) })
     }
 }
@@ -82,7 +77,6 @@ impl Ring {
 
     /// Proposes `value` at the end of the log, again and again until it wins. Lock-free: it
     /// loses a slot only to another entry.
-    #[inline]
     pub fn append(&self, seat: Seat, value: &[u8]) -> Result<u64> {
         let draft = self.draft(seat, value)?;
         loop {
@@ -112,14 +106,15 @@ impl Ring {
     pub fn get(&self, index: u64, value: &mut Vec<u8>) -> Result<bool> {
         let at = self.position(index);
         let verdict = self.verdict(at)?;
+        let record = self.region.record(verdict.record)?;
         if verdict.filled <= at.lap {
-            return self.vet(at, verdict).map(|()| false);
+            return self.vet(at, verdict, record).map(|()| false);
         }
         // The winner of the cell's next entry overwrites this record, but only after the verdict
         // has changed. So the copy is good if the verdict is the same afterwards.
         let kept = verdict.filled == at.lap + 1;
         let salt = self.region.header.salt;
-        let whole = kept && self.region.record(verdict.record)?.read(index, salt, value);
+        let whole = kept && record.contents().is_some_and(|held| held.read(index, salt, value));
         if !kept || self.verdict(at)? != verdict || index < self.floor()? {
             return Err(self.lagged(index));
         }
@@ -151,7 +146,7 @@ impl Ring {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn draft(&self, seat: Seat, value: &[u8]) -> Result<Draft<'_>> {
         self.settle(seat)?;
         Ok(self.region.spare(seat)?.draft(&[], value, self.region.header.salt))
@@ -211,8 +206,10 @@ impl Ring {
             let at = self.position(index);
             let verdict = self.verdict(at)?;
             if verdict.filled == at.lap && index >= epoch.start {
-                self.vet(at, verdict)?;
-                return Ok(Some(Head { at, heir: self.region.record(verdict.record)?.id }));
+                let heir = self.region.record(verdict.record)?;
+                heir.prefetch();
+                self.vet(at, verdict, heir)?;
+                return Ok(Some(Head { at, heir: heir.id }));
             }
             if verdict.filled <= at.lap {
                 return Err(self.region.damaged("its ring has a gap"));
@@ -227,13 +224,10 @@ impl Ring {
     /// A verdict has no room for a seal. So before one is taken to mean "not decided yet", the
     /// record that it names must agree with it.
     #[inline(always)]
-    fn vet(&self, at: Position, verdict: Verdict) -> Result<()> {
+    fn vet(&self, at: Position, verdict: Verdict, record: Record) -> Result<()> {
         let agrees = match verdict.filled.checked_sub(1) {
             None => verdict.record == at.cell,
-            Some(lap) => {
-                let last = lap * self.region.header.capacity + at.cell;
-                self.region.record(verdict.record)?.slot() == Some(last)
-            }
+            Some(lap) => record.slot() == Some(lap * self.region.header.capacity + at.cell),
         };
         if agrees || self.verdict(at)? != verdict {
             return Ok(());
@@ -241,30 +235,33 @@ impl Ring {
         Err(self.region.damaged("its ring disagrees with an entry"))
     }
 
-    #[inline]
+    #[inline(always)]
     fn position(&self, index: u64) -> Position {
         let capacity = self.region.header.capacity;
-        Position { index, lap: index / capacity, cell: index % capacity }
+        // Spares most logs a division.
+        let power_of_two = capacity & (capacity - 1) == 0;
+        let lap = if power_of_two { index >> capacity.trailing_zeros() } else { index / capacity };
+        Position { index, lap, cell: index - lap * capacity }
     }
 
-    #[inline]
+    #[inline(always)]
     fn cell(&self, at: Position) -> &Word64 {
         &self.region.verdicts()[at.cell as usize]
     }
 
-    #[inline]
+    #[inline(always)]
     fn verdict(&self, at: Position) -> Result<Verdict> {
         Verdict::decode(self.cell(at).peek(), &self.region.layout)
             .ok_or_else(|| self.region.damaged("its ring has a blank cell"))
     }
 
-    #[inline]
+    #[inline(always)]
     fn floor(&self) -> Result<u64> {
         self.region.unseal(self.region.floor(), MAX_ENTRIES + 1, "its floor fails its check")
     }
 
     /// The floor only rises, so room that is seen here is still there when the entry lands.
-    #[inline]
+    #[inline(always)]
     fn check_room(&self, index: u64) -> Result<()> {
         let header = &self.region.header;
         let (capacity, remedy) = if index >= MAX_ENTRIES {
