@@ -123,6 +123,11 @@ impl Decisions {
         (0..self.0.0.header.capacity).filter_map(|bucket| self.0.entry(bucket).transpose())
     }
 
+    /// The largest value that the file takes, in bytes.
+    pub fn max_value(&self) -> usize {
+        self.0.0.header.max_value
+    }
+
     /// Whether the file was deleted or replaced since it was opened. Only calls that sleep
     /// check this by themselves; the others go on in the old file.
     pub fn is_replaced(&self) -> bool {

@@ -111,6 +111,11 @@ impl Log {
         self.0.trim(index)
     }
 
+    /// The largest value that the file takes, in bytes.
+    pub fn max_value(&self) -> usize {
+        self.0.region.header.max_value
+    }
+
     /// Whether the file was deleted or replaced since it was opened. Only calls that sleep
     /// check this by themselves; the others go on in the old file.
     pub fn is_replaced(&self) -> bool {
