@@ -13,6 +13,7 @@ pub mod hooks;
 mod locks;
 mod mapping;
 mod place;
+pub mod process;
 mod view;
 mod will;
 mod word;
