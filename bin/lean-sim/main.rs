@@ -1,9 +1,18 @@
 //! lean-sim: the paper's experiments, on the state machine that real processes run.
 
+mod experiments;
+mod plot;
+mod report;
+mod study;
+
 use std::{io, process::ExitCode};
 
 use clap::{Parser, Subcommand};
 use lean_tools::completions::{self, Shell};
+
+use crate::experiments::{
+    average_adversary, growth, kill_leaders, real, rounds, skip_redundant, tail, unfairness,
+};
 
 /// Simulate lean-consensus under the schedulers of the paper
 #[derive(Parser)]
@@ -15,12 +24,39 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Rounds to decide under noisy scheduling; with no flags, the paper's figure
+    Rounds(rounds::Args),
+    /// How fast the chance of a long race falls
+    Tail(tail::Args),
+    /// The schedule that takes Ω(log n) rounds
+    LowerBound(growth::Args),
+    /// How far one process gets during one heavy-tailed pause of another
+    Unfairness(unfairness::Args),
+    /// Whether rounds under normal noise rise again with many processes
+    NormalCurve(growth::Args),
+    /// Rounds against the number of leaders killed
+    KillLeaders(kill_leaders::Args),
+    /// Rounds when the adversary's delays are bounded only on average
+    AverageAdversary(average_adversary::Args),
+    /// What skipping the redundant operations costs
+    SkipRedundant(skip_redundant::Args),
+    /// Real processes, run by lean-run, beside the model
+    Real(real::Args),
     /// Print a completion script for a shell
     Completions { shell: Shell },
 }
 
 fn run(command: Command) -> anyhow::Result<()> {
     match command {
+        Command::Rounds(args) => rounds::run(args),
+        Command::Tail(args) => tail::run(args),
+        Command::LowerBound(args) => growth::lower_bound(args),
+        Command::Unfairness(args) => unfairness::run(args),
+        Command::NormalCurve(args) => growth::normal_curve(args),
+        Command::KillLeaders(args) => kill_leaders::run(args),
+        Command::AverageAdversary(args) => average_adversary::run(args),
+        Command::SkipRedundant(args) => skip_redundant::run(args),
+        Command::Real(args) => real::run(args),
         Command::Completions { shell } => Ok(completions::print::<Cli>(shell)?),
     }
 }
@@ -31,7 +67,7 @@ fn main() -> ExitCode {
         Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
         Err(error) => {
             eprintln!("lean-sim: {error:#}");
-            ExitCode::from(2)
+            ExitCode::from(if error.is::<study::Violation>() { 1 } else { 2 })
         }
     }
 }

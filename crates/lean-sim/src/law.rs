@@ -5,7 +5,10 @@ use std::{fmt, str::FromStr};
 use rand::{Rng, RngExt};
 use rand_distr::{Exp1, StandardNormal};
 
-use crate::span::{ParseError, Span, TICKS};
+use crate::{
+    span::{ParseError, Span, TICKS},
+    time::NARROW_CAP,
+};
 
 /// A distribution of pauses, written `NAME` or `NAME:PARAMETER:…`.
 ///
@@ -107,7 +110,24 @@ impl Law {
         }
     }
 
-    #[inline]
+    pub(crate) fn is_constant(&self) -> bool {
+        match self.0 {
+            Shape::None => true,
+            Shape::Normal { deviation: scale, .. }
+            | Shape::ShiftedExp { mean: scale, .. }
+            | Shape::Exp { mean: scale } => scale == Span::ZERO,
+            Shape::TwoPoint(a, b) | Shape::Uniform { low: a, high: b } => a == b,
+            Shape::Geometric { success } => success.ticks() == TICKS,
+            Shape::HeavyTail { cap } => cap == 1,
+        }
+    }
+
+    /// Whether sums of its pauses can overflow a `u128` time.
+    pub(crate) fn needs_wide_time(&self) -> bool {
+        matches!(self.0, Shape::HeavyTail { cap } if cap > NARROW_CAP)
+    }
+
+    #[inline(always)]
     pub(crate) fn draw(&self, rng: &mut impl Rng) -> Draw {
         let scale = |span: Span, by: f64| (span.ticks() as f64 * by) as i64;
         Draw::Ticks(match self.0 {

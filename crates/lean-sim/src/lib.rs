@@ -1,9 +1,28 @@
 //! Noise laws, schedulers and statistics for simulating lean-consensus.
+//!
+//! A [`Model`] is a setting of the paper's noisy scheduling: a [`Timing`] made of noise [`Law`]s,
+//! with failures and a bound if wanted. A [`Simulator`] runs the state machines of
+//! [`lean_protocol`] under it, in exact virtual time, and a seed fixes the result.
 
+mod batch;
+mod heap;
 mod law;
+mod memory;
+mod model;
+mod overtakes;
+mod pace;
+mod simulator;
 mod span;
+mod stats;
+mod sweep;
+mod time;
 mod timing;
 
+pub use batch::Batch;
 pub use law::Law;
+pub use model::{Fallback, Model, ModelError, Twist};
+pub use overtakes::overtakes;
+pub use simulator::Simulator;
 pub use span::{ParseError, Span};
+pub use stats::{Histogram, Summary, Trial};
 pub use timing::Timing;

@@ -43,4 +43,14 @@ impl Timing {
             _ => &self.read,
         }
     }
+
+    /// Whether pauses never vary. If they are all 0, each process in turn runs alone instead.
+    pub(crate) fn is_lockstep(&self) -> bool {
+        let takes_time = self.read.mean() + self.write.mean() + self.delay.units() > 0.0;
+        self.read.is_constant() && self.write.is_constant() && takes_time
+    }
+
+    pub(crate) fn needs_wide_time(&self) -> bool {
+        self.read.needs_wide_time() || self.write.needs_wide_time()
+    }
 }
