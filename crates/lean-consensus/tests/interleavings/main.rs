@@ -1,0 +1,36 @@
+//! The shipped library, run under a scheduler that chooses who makes each shared access and who
+//! is killed: in every way for small cases, and by seeded search for larger ones.
+//!
+//! | module | job |
+//! |---|---|
+//! | [`spec`] | what each call would do if calls took turns |
+//! | [`oracle`] | whether the answers so far are linearizable |
+//! | [`process`] | a real handle on a real file, paused before each shared access |
+//! | [`summary`] | what a paused process remembers, and which paths it has taken |
+//! | [`machine`] | a process's steps, each run once and then remembered |
+//! | [`world`] | several processes and the memory that they share |
+//! | [`exhaustive`], [`seeded`] | the two searches, and their cases |
+//!
+//! Every run must be linearizable, with no error that the specification does not give, and no
+//! call may take more than [`world::STEP_LIMIT`] steps. Afterwards new processes take every seat
+//! and must find the file in working order. A stopped process is one that is not scheduled.
+//!
+//! Memory is sequentially consistent here, and each process has one thread. Elections are left
+//! out: a campaign starts a thread and reads the clock, which this scheduler does not control.
+//! Their terms are entries of a log, proposed and settled by the code that is checked here.
+//!
+//! ```text
+//! cargo test -p lean-consensus --test interleavings -- --nocapture            # with state counts
+//! cargo test -p lean-consensus --test interleavings -- --nocapture --ignored  # the large cases
+//! ```
+//!
+//! A failure prints its steps, and the `SCHEDULE` or `SEED` with which that test replays it.
+
+mod exhaustive;
+mod machine;
+mod oracle;
+mod process;
+mod seeded;
+mod spec;
+mod summary;
+mod world;
