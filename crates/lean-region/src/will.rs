@@ -26,11 +26,12 @@ pub enum Testator {
 }
 
 impl Testator {
-    /// Reads a word's value.
+    /// Reads a word's value. Only the very value that the kernel writes counts as a death, so
+    /// damage does not pass for one.
     pub fn of(word: u32) -> Testator {
         match word {
             0 => Testator::Absent,
-            _ if word & OWNER_DIED != 0 => Testator::Dead,
+            _ if word == WAITERS | OWNER_DIED => Testator::Dead,
             _ => Testator::Living,
         }
     }
