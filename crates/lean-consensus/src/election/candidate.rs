@@ -99,12 +99,17 @@ impl Drop for Candidate {
             return mem::forget(self.keeper.take());
         }
         let led = self.unlock();
+        let region = self.shared.terms.region();
+        // While the will stands, so that if we die first the kernel wakes them instead.
+        if led {
+            wake_watchers(region, self.seat);
+        }
         if let Some((news, thread)) = self.keeper.take() {
             drop(news);
             let _ = thread.join();
         }
-        let region = self.shared.terms.region();
-        // The keeper has cleared the will, so a watcher that is about to sleep on it will not.
+        // Again, for a watcher that had seen the lock and was not yet asleep. The keeper has
+        // cleared the will, so one that is later still will not sleep on it.
         if led {
             wake_watchers(region, self.seat);
         }
