@@ -88,13 +88,18 @@ impl<'a> Watch<'a> {
                 return Ok(Ending::Vacant);
             }
 
+            // Nothing announces the release of a dead leader's lock, so we poll for it.
+            let dying_for = died.then(|| dying_since.get_or_insert_with(Instant::now).elapsed());
+            let imminent = dying_for.is_some_and(|so_far| so_far < QUICK_EXIT);
+            if !imminent {
+                region.check_in_place()?;
+            }
+
             let mut nap = PATROL;
             if let Some(lease) = reign.lease {
                 let Some(left) = self.lease_left(reign, lease) else { return Ok(Ending::Vacant) };
                 nap = nap.min(sentry.next_look(region.posts(), lease, left));
             }
-            // Nothing announces the release of a dead leader's lock, so we poll for it.
-            let dying_for = died.then(|| dying_since.get_or_insert_with(Instant::now).elapsed());
             nap = dying_for.map_or(nap, |so_far| nap.min(so_far / 16));
             let Some(nap) = deadline.allow(nap) else {
                 if died {
@@ -102,16 +107,13 @@ impl<'a> Watch<'a> {
                 }
                 return Ok(Ending::NotYet);
             };
-            match dying_for {
-                Some(so_far) if so_far < QUICK_EXIT => thread::yield_now(),
-                Some(_) => {
-                    self.announce();
-                    thread::sleep(nap);
-                }
-                None => {
-                    region.check_in_place()?;
-                    lane.wait(will, nap);
-                }
+            if imminent {
+                thread::yield_now();
+            } else if died {
+                self.announce();
+                thread::sleep(nap);
+            } else {
+                lane.wait(will, nap);
             }
         }
     }
