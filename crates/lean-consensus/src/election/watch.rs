@@ -4,6 +4,9 @@
 //! each of its words, the *lanes*, and those pass the news on. Candidates spread over four
 //! lanes, so that it does not matter if one of the woken is stopped or killed just then. If all
 //! are, the rest find out on their next patrol.
+//!
+//! A candidate claims a lane by locking a byte, and shares one only while all four are claimed.
+//! This only sets the pace: no decision rests on it.
 
 use std::time::{Duration, Instant};
 use std::{sync::PoisonError, thread};
@@ -23,6 +26,9 @@ pub(super) const PATROL: Duration = Duration::from_millis(250);
 /// The lane of those who only watch. Candidates have the others.
 pub(super) const ONLOOKERS: usize = LANES - 1;
 
+/// The byte of the first lane, past those of all seats and terms.
+const LANE_LOCKS: u64 = 3 << 61;
+
 /// A small process has let go of its locks this long after its death is announced.
 const QUICK_EXIT: Duration = Duration::from_millis(1);
 
@@ -34,13 +40,15 @@ pub(super) fn wake_watchers(region: &Region, leader: Seat) {
 pub(super) struct Watch<'a> {
     shared: &'a Shared,
     lane: usize,
+    /// Whether it has locked the lane's byte.
+    claimed: bool,
     /// The seat of the last leader that it watched, until it has woken the other watchers.
     unannounced: Option<Seat>,
 }
 
 impl<'a> Watch<'a> {
     pub fn new(shared: &'a Shared, candidate: Seat) -> Self {
-        Watch { shared, lane: candidate.index() % ONLOOKERS, unannounced: None }
+        Watch { shared, lane: candidate.index() % ONLOOKERS, claimed: false, unannounced: None }
     }
 
     /// Sleeps until the latest term has ended, and returns the index of the next.
@@ -74,12 +82,12 @@ impl<'a> Watch<'a> {
     fn outlast(&mut self, reign: &Reign, deadline: Deadline) -> Result<Ending> {
         let Shared { terms, platform, .. } = self.shared;
         let region = terms.region();
-        let lane = region.lanes(reign.seat)[self.lane];
         let mut sentry = Sentry::default();
         let mut dying_since = None;
         loop {
             // The will before the lock: if the term ends after this, the word will have changed.
-            let will = lane.load();
+            let lanes = region.lanes(reign.seat);
+            let will = lanes[self.lane].load();
             let died = Testator::of(will) == Testator::Dead;
             if !terms.is_latest(reign.index)? {
                 return Ok(Ending::Succeeded);
@@ -113,9 +121,25 @@ impl<'a> Watch<'a> {
                 self.announce();
                 thread::sleep(nap);
             } else {
-                lane.wait(will, nap);
+                let lane = self.lane;
+                self.claim_lane()?;
+                if self.lane == lane {
+                    lanes[lane].wait(will, nap);
+                }
             }
         }
+    }
+
+    /// Threads of one handle share its locks, so a claim may have lapsed and is made afresh.
+    fn claim_lane(&mut self) -> Result<()> {
+        for lane in (self.lane..ONLOOKERS).chain(0..self.lane) {
+            self.claimed = self.shared.terms.region().try_lock(LANE_LOCKS + lane as u64)?;
+            if self.claimed {
+                self.lane = lane;
+                break;
+            }
+        }
+        Ok(())
     }
 
     /// What the handle's watchers have seen adds up, so a caller may campaign in short tries.
@@ -130,6 +154,11 @@ impl<'a> Watch<'a> {
 impl Drop for Watch<'_> {
     fn drop(&mut self) {
         self.announce();
+        if self.claimed
+            && let Ok(seats) = self.shared.terms.region().seats()
+        {
+            let _ = seats.locks.unlock(LANE_LOCKS + self.lane as u64);
+        }
     }
 }
 
