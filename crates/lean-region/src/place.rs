@@ -2,10 +2,12 @@
 
 use std::fs::{self, File, FileType, Metadata, OpenOptions};
 use std::io::{self, ErrorKind::NotFound};
+use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileTypeExt, MetadataExt, OpenOptionsExt};
 use std::path::{self, Path, PathBuf};
 
-use nix::{sys::statfs::statfs, unistd::geteuid};
+use nix::sys::statfs::{PROC_SUPER_MAGIC, statfs};
+use nix::unistd::geteuid;
 
 use crate::hooks::{Step, before};
 
@@ -26,6 +28,8 @@ pub struct Trust {
 pub enum PlaceError {
     /// It names a directory, a FIFO or the like.
     NotAFile(&'static str),
+    /// A directory on the way is missing.
+    NoDirectory(io::Error),
     /// It, or a link on the way, lies in a sticky directory and belongs to this other user.
     Planted {
         /// The stranger's user id.
@@ -43,7 +47,8 @@ impl From<io::Error> for PlaceError {
     }
 }
 
-/// An absolute path without links, in a directory that exists. The file may not.
+/// An absolute path in a directory that exists. The file may not. The only links left in it are
+/// those of `/proc`.
 #[derive(Debug)]
 pub struct Place {
     path: PathBuf,
@@ -53,6 +58,10 @@ pub struct Place {
 impl Place {
     /// Follows `path`, vetting each link on the way.
     pub fn find(path: &Path, trust: Trust) -> Result<Place, PlaceError> {
+        // Splitting it into components would drop the ending.
+        if ["/", "/."].iter().any(|end| path.as_os_str().as_bytes().ends_with(end.as_bytes())) {
+            return Err(PlaceError::NotAFile("directory"));
+        }
         let mut place = Place { path: PathBuf::new(), trust };
         let mut rest = path::absolute(path)?;
         let mut links = 0;
@@ -61,7 +70,10 @@ impl Place {
             let Some(next) = components.next() else { break };
             place.path.push(next);
             rest = components.as_path().to_owned();
+            let last = rest.as_os_str().is_empty();
             match fs::symlink_metadata(&place.path) {
+                // Such as `/proc/PID/root`, which leads where its text does not.
+                Ok(link) if link.is_symlink() && !last && place.is_in_proc() => {}
                 Ok(link) if link.is_symlink() => {
                     links += 1;
                     if links > MAX_LINKS {
@@ -72,10 +84,9 @@ impl Place {
                     place.path.pop();
                 }
                 // Before any open, which on a FIFO or a device could block or act.
-                Ok(last) if rest.as_os_str().is_empty() => vet_type(last.file_type())?,
-                Err(error) if error.kind() != NotFound || !rest.as_os_str().is_empty() => {
-                    return Err(error.into());
-                }
+                Ok(entry) if last => vet_type(entry.file_type())?,
+                Err(error) if error.kind() != NotFound => return Err(error.into()),
+                Err(error) if !last => return Err(PlaceError::NoDirectory(error)),
                 _ => {}
             }
         }
@@ -102,6 +113,10 @@ impl Place {
 
     fn directory(&self) -> &Path {
         self.path.parent().unwrap_or(&self.path)
+    }
+
+    fn is_in_proc(&self) -> bool {
+        statfs(self.directory()).is_ok_and(|stats| stats.filesystem_type() == PROC_SUPER_MAGIC)
     }
 
     /// The rule of the kernel's `protected_regular` and `protected_symlinks`, which may be off.

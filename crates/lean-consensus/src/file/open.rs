@@ -103,6 +103,7 @@ fn reopen(place: &Place, identity: (u64, u64)) -> Result<File, ErrorKind> {
 fn misplaced(error: PlaceError) -> ErrorKind {
     match error {
         PlaceError::NotAFile(what) => ErrorKind::Foreign { what: format!("a {what}") },
+        PlaceError::NoDirectory(cause) => ErrorKind::Io { action: "find its directory", cause },
         PlaceError::Planted { owner } => ErrorKind::Planted { owner },
         PlaceError::Filesystem(filesystem) => ErrorKind::UnfitFilesystem { filesystem },
         PlaceError::Io(cause) => ErrorKind::Io { action: "open", cause },
