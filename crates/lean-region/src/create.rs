@@ -2,7 +2,7 @@
 
 use std::fs::{File, OpenOptions, Permissions};
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt};
-use std::{io, os::fd::AsRawFd, path::Path};
+use std::{io, os::fd::AsRawFd, path::Path, thread, time::Duration};
 
 use nix::errno::Errno;
 use nix::fcntl::{AT_FDCWD, AtFlags, FallocateFlags, fallocate, posix_fallocate};
@@ -11,6 +11,9 @@ use nix::{sys::statvfs::fstatvfs, unistd::linkat};
 
 use crate::Mapping;
 use crate::hooks::{Step, before};
+
+/// How often a creator waits for space, from 1 ms and twice as long each time: a second in all.
+const WAITS_FOR_SPACE: u32 = 10;
 
 /// Why a file could not be made.
 #[derive(Debug)]
@@ -44,7 +47,7 @@ pub fn create_whole(
     let directory = path.parent().filter(|parent| !parent.as_os_str().is_empty());
     let directory = directory.unwrap_or(Path::new("."));
     let build = |file: &File| -> Result<(), CreateError> {
-        reserve(file, size)?;
+        reserve_among_rivals(file, size, path)?;
         fill(&Mapping::writable(file)?);
         file.set_permissions(Permissions::from_mode(mode))?;
         before(Step::Call("link"));
@@ -78,15 +81,39 @@ fn unnamed_file(directory: &Path) -> io::Result<Option<(File, String)>> {
     }
 }
 
+/// The drafts of other creators may be what fills the filesystem. If so, one of them is about to
+/// appear at `path`, or all have failed and given their space back.
+fn reserve_among_rivals(file: &File, size: u64, path: &Path) -> Result<(), CreateError> {
+    let stats = fstatvfs(file)?;
+    let could_fit = size <= size_limit()?.min(stats.blocks() * stats.fragment_size());
+    let mut pauses = (0..WAITS_FOR_SPACE).map(|wait| Duration::from_millis(1 << wait));
+    loop {
+        match (reserve(file, size), pauses.next()) {
+            (Err(CreateError::NoSpace { .. }), _) if path.exists() => {
+                return Err(Errno::EEXIST.into());
+            }
+            (Err(CreateError::NoSpace { .. }), Some(pause)) if could_fit => thread::sleep(pause),
+            (result, _) => return result,
+        }
+    }
+}
+
 /// Takes the space now, so that a full disk is an error here and not SIGBUS later.
 fn reserve(file: &File, size: u64) -> Result<(), CreateError> {
-    // Going past the limit on file size would raise SIGXFSZ.
-    let free = free_space(file)?.min(getrlimit(Resource::RLIMIT_FSIZE)?.0);
+    let free = free_space(file)?.min(size_limit()?);
     if free < size {
         return Err(CreateError::NoSpace { free });
     }
     before(Step::Call("fallocate"));
-    allocate(file, || posix_fallocate(file, 0, size as i64))
+    allocate(file, || {
+        // Some filesystems keep what a failed call got, and a rival may need it.
+        posix_fallocate(file, 0, size as i64).inspect_err(|_| _ = file.set_len(0))
+    })
+}
+
+/// Going past this would raise SIGXFSZ.
+fn size_limit() -> nix::Result<u64> {
+    Ok(getrlimit(Resource::RLIMIT_FSIZE)?.0)
 }
 
 /// Takes the space for the holes of an existing file, such as a sparse copy. No byte changes.

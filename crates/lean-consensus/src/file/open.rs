@@ -44,8 +44,6 @@ fn create(place: &Place, kind: Kind, request: &Request) -> Result<(), ErrorKind>
     let mode = request.mode.unwrap_or(0o600);
     match create_whole(place.path(), layout.size as u64, mode, |map| layout.fill(&header, map)) {
         Err(CreateError::Io(error)) if error.kind() == AlreadyExists => Ok(()),
-        // The drafts of other creators may be what fills the disk.
-        Err(CreateError::NoSpace { .. }) if place.path().exists() => Ok(()),
         created => created.map_err(|error| uncreated(error, &layout)),
     }
 }
