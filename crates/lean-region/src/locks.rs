@@ -6,8 +6,9 @@
 //! of a fork.
 
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, RawFd};
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
-use std::sync::{Mutex, MutexGuard, Once, PoisonError};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicBool, AtomicU32};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::{cell::Cell, fs::File, io, mem::ManuallyDrop};
 
 use nix::errno::Errno;
@@ -17,7 +18,7 @@ use crate::hooks::{Step, before};
 
 /// The descriptors of all [`Locks`] in this process.
 static OPEN: Mutex<Vec<RawFd>> = Mutex::new(Vec::new());
-/// How many forks lie between the first process and this one.
+/// Rises in the child of each fork.
 static FORKS: AtomicU32 = AtomicU32::new(0);
 
 thread_local! {
@@ -32,8 +33,26 @@ fn registry() -> Registry {
     OPEN.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+/// Not through a `Once`: the child of a fork that came in the middle would wait on it for ever.
+/// So the handlers may be installed twice, and each can run twice.
+fn install_fork_handlers() {
+    static INSTALLED: AtomicBool = AtomicBool::new(false);
+    if !INSTALLED.load(Acquire) {
+        // SAFETY: the handlers live for ever. The child's only closes descriptors and frees a
+        // futex-based mutex that its own thread holds, which is safe after a fork.
+        let error = unsafe {
+            libc::pthread_atfork(
+                Some(before_fork),
+                Some(after_fork_in_parent),
+                Some(after_fork_in_child),
+            )
+        };
+        INSTALLED.store(error == 0, Release);
+    }
+}
+
 extern "C" fn before_fork() {
-    FORKING.set(Some(ManuallyDrop::new(registry())));
+    FORKING.set(Some(FORKING.take().unwrap_or_else(|| ManuallyDrop::new(registry()))));
 }
 
 extern "C" fn after_fork_in_parent() {
@@ -64,16 +83,7 @@ pub struct Locks {
 impl Locks {
     /// Adopts the new description that `open` makes. No fork can come between the two.
     pub fn new<E>(open: impl FnOnce() -> Result<File, E>) -> Result<Locks, E> {
-        static AT_FORK: Once = Once::new();
-        // SAFETY: the handlers live for ever. The child's only closes descriptors and frees a
-        // futex-based mutex that its own thread holds, which is safe after a fork.
-        AT_FORK.call_once(|| unsafe {
-            libc::pthread_atfork(
-                Some(before_fork),
-                Some(after_fork_in_parent),
-                Some(after_fork_in_child),
-            );
-        });
+        install_fork_handlers();
         let mut registry = registry();
         let file = open()?;
         registry.push(file.as_raw_fd());
