@@ -1,0 +1,41 @@
+//! In a puppet: freezing at a chosen step.
+
+use std::sync::Mutex;
+
+use lean_region::hooks::{self, Step};
+
+pub const FROZEN: &str = "frozen before ";
+pub const SLEEPING: &str = "sleeping";
+
+/// What to do at the steps of the command that is running.
+#[derive(Default)]
+pub struct Trap {
+    /// Report the first futex wait. No step counts until then.
+    pub report_sleep: bool,
+    /// Freeze after this many more steps, of any thread.
+    pub steps: Option<usize>,
+}
+
+static TRAP: Mutex<Trap> = Mutex::new(Trap { report_sleep: false, steps: None });
+
+pub fn adjust(change: impl FnOnce(&mut Trap)) {
+    hooks::install(before);
+    change(&mut TRAP.lock().unwrap());
+}
+
+fn before(step: Step) {
+    let mut trap = TRAP.lock().unwrap();
+    if trap.report_sleep {
+        if step == Step::Call("futex wait") {
+            trap.report_sleep = false;
+            println!("{SLEEPING}");
+        }
+    } else if let Some(steps) = trap.steps {
+        trap.steps = steps.checked_sub(1);
+        if steps == 0 {
+            println!("{FROZEN}{step:?}");
+            // SAFETY: it takes no pointer.
+            unsafe { libc::raise(libc::SIGSTOP) };
+        }
+    }
+}

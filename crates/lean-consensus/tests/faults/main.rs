@@ -1,0 +1,66 @@
+//! The faults that the library survives, met by real processes. A test's name starts with the
+//! number of its row. Rows 1 to 17 run on all three kinds of file.
+//!
+//! | row | fault | result |
+//! |---|---|---|
+//! | 1 | a crowd opens a missing file | they share one file |
+//! | 2 | its creator halts at any step | nobody waits, nothing is left over |
+//! | 3 | all members are killed | what was acknowledged is kept |
+//! | 4 | members die and return, many times over | seats and space are reused |
+//! | 5 | each member is PID 1, with its own monotonic clock | no difference |
+//! | 6 | a member opens and closes the path once more | its seat stays |
+//! | 7 | a member forks | the child cannot harm it, or hide its death |
+//! | 8 | the filesystem is small or fills up | an error at creation, no SIGBUS later |
+//! | 9 | something else is at the path | it is named, and left alone |
+//! | 10 | an empty file is at the path | an error with the remedy |
+//! | 11 | options disagree with the file | an error with both values |
+//! | 12 | the file is damaged | an error, or the right answer |
+//! | 13 | several users | private unless shared; planted files are refused |
+//! | 14 | a network or FUSE filesystem | refused unless allowed |
+//! | 15 | the file outlives a reboot | it opens, with nobody in it |
+//! | 16 | the file is deleted or replaced | sleepers and leaders learn of it within a second |
+//! | 17 | odd bytes in keys, values and names | they are kept exactly |
+//! | 18 | a proposer dies at any step | its value lands whole and once, or never |
+//! | 19 | a writer freezes at any step while the log wraps | it wakes, harms nothing and lands once |
+//! | 20 | a reader falls behind | it is told what it missed |
+//! | 21 | a writer dies before it wakes the sleepers | they have the value within 100 ms |
+//! | 22 | no room, or too large a value | an error with the limit |
+//! | 23 | a dead leader's PID is reused | it is succeeded all the same |
+//! | 24 | the leader freezes | it is replaced only if it has a lease, and then knows |
+//! | 25 | a candidate freezes or dies | the others are not held up |
+//! | 26 | the wall clock jumps | no difference |
+//! | 27 | `leanctl elect` is signalled | its command ends with it (tested with `leanctl`) |
+//! | 28 | an election's file is made anew | the old leader knows, and terms still rise |
+//!
+//! A *step* is an access to the mapped file, or a system call whose effect others can see.
+//! Tests that need root print `SKIPPED` without it, even when output is captured.
+
+#![allow(unsafe_code)]
+
+mod campaigns;
+mod churn;
+mod damage;
+mod elections;
+mod harness;
+mod members;
+mod paths;
+mod proposals;
+mod readers;
+mod systems;
+
+#[test]
+fn normal_builds_have_no_hooks() {
+    let features = |edges: &str| {
+        let output = std::process::Command::new(env!("CARGO"))
+            .args(["tree", "--offline", "--locked", "--edges", edges, "--format", "{p} {f}"])
+            .args(["--package", "lean-consensus", "--package", "lean-tools"])
+            .output()
+            .unwrap();
+        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+        let tree = String::from_utf8(output.stdout).unwrap();
+        let mut region = tree.lines().filter(|line| line.contains("lean-region v"));
+        region.any(|line| line.split([' ', ',']).any(|word| word == "hooks"))
+    };
+    assert!(!features("normal,build"));
+    assert!(features("normal,build,dev"), "the check cannot see the feature");
+}
