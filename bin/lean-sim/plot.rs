@@ -147,11 +147,11 @@ impl Axis {
         let margin = ((high - low) * 0.03).max(0.05);
         let range = low - margin..high + margin;
         let steps: &[f64] = if high - low < 3.0 { &[1.0, 2.0, 5.0] } else { &[1.0] };
-        let ticks = (low.floor() as i32..=high.ceil() as i32)
+        let ticks: Vec<_> = (low.floor() as i32..=high.ceil() as i32)
             .flat_map(|decade| steps.iter().map(move |step| f64::from(decade) + step.log10()))
             .filter(|place| range.contains(place))
             .collect();
-        (range, ticks)
+        (range, if ticks.is_empty() { vec![low, high] } else { ticks })
     }
 }
 

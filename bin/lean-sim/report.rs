@@ -156,7 +156,7 @@ fn table(rows: &[Row]) -> String {
         if cells().all(|cell| matches!(cell, Cell::Rare(0))) {
             continue;
         }
-        let header = name.trim_start_matches("mean_").replace('_', " ");
+        let header = name.replace('_', " ");
         let texts: Vec<_> = [header].into_iter().chain(cells().map(Cell::readable)).collect();
         let width = texts.iter().map(String::len).max().unwrap_or(0);
         for (line, text) in lines.iter_mut().zip(texts) {

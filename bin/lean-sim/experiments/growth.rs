@@ -38,8 +38,10 @@ impl Args {
 /// The schedule of the paper's Ω(log n) theorem, beside the bound that its proof gives.
 pub fn lower_bound(args: Args) -> anyhow::Result<()> {
     let mut report = args.curve("two-point:1:2", "The lower bound's schedule: pauses of 1 or 2")?;
-    for &procs in &args.procs {
-        report.plot.add("bound from the proof", Estimate::bare(proven_rounds(procs)).at(procs));
+    for (row, &procs) in report.rows.iter_mut().zip(&args.procs) {
+        let bound = proven_rounds(procs);
+        *row = std::mem::take(row).with("bound", bound);
+        report.plot.add("bound from the proof", Estimate::bare(bound).at(procs));
     }
     args.study.output.show(&report)
 }

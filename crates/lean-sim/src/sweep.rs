@@ -11,7 +11,7 @@
 //!
 //! The test `the_sweep_and_the_heap_agree_trial_by_trial` holds this argument.
 
-use lean_protocol::{Bit, Race, Registers, Round};
+use lean_protocol::{Bit, Operation, Race, Registers, Round};
 
 use crate::{
     Model, Trial, Twist,
@@ -69,12 +69,9 @@ pub(crate) fn suits(model: &Model) -> bool {
 /// Runs a trial, or gives it up if a process reaches the backup.
 pub(crate) fn trial(model: &Model, mut rng: Generator) -> Option<Trial> {
     let mut processes: Vec<Process> = line_up(model, &mut rng)
-        .map(|(input, start, pace)| {
-            let mut process = Process { race: Race::new(input), pace, times: [start; 4] };
-            process.plan_round(model);
-            process
-        })
+        .map(|(input, start, pace)| Process { race: Race::new(input), pace, times: [start; 4] })
         .collect();
+    processes.iter_mut().for_each(|process| process.plan_round(model));
 
     let mut trial = Trial::default();
     let mut previous = [NEVER; 2];
@@ -110,7 +107,7 @@ impl Process {
     #[inline(always)]
     fn plan_round(&mut self, model: &Model) {
         let mut now = self.times[3];
-        for (time, operation) in self.times.iter_mut().zip(ROUND) {
+        for (time, &operation) in self.times.iter_mut().zip(&ROUND) {
             if now != NEVER {
                 now = self.pace.next(model, now, self.race.round(), operation).unwrap_or(NEVER);
             }
@@ -132,18 +129,24 @@ impl Process {
     /// Returns whether it is still racing afterwards.
     #[inline(always)]
     fn run_round(&mut self, view: &mut View, trial: &mut Trial) -> bool {
-        for time in self.times {
+        let mut race = self.race;
+        // Knowing this, the compiler turns the four steps into straight-line code.
+        assert!(race.next_operation() == Operation::ReadZero);
+        for (done, &time) in (0..).zip(&self.times) {
             if time == NEVER {
+                trial.operations += done;
                 trial.killed += 1;
                 return false;
             }
             view.now = time;
-            trial.operations += 1;
-            if let Some(decision) = self.race.step(view) {
+            if let Some(decision) = race.step(view) {
+                trial.operations += done + 1;
                 trial.record(decision, view.round);
                 return false;
             }
         }
+        trial.operations += 4;
+        self.race = race;
         true
     }
 }

@@ -1,0 +1,164 @@
+//! lean-sim's experiments under noisy scheduling, as a user runs them.
+
+use std::{fs, io, process::Command};
+
+use assert_cmd::assert::{Assert, OutputAssertExt};
+use serde_json::Value;
+
+fn command(args: &str) -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_lean-sim"));
+    command.args(args.split(' '));
+    command
+}
+
+fn stdout(run: Assert) -> String {
+    String::from_utf8(run.success().stderr("").get_output().stdout.clone()).unwrap()
+}
+
+fn text(args: &str) -> String {
+    stdout(command(args).assert())
+}
+
+fn rows(args: &str) -> Vec<Value> {
+    serde_json::from_str(&text(&format!("{args} --json"))).unwrap()
+}
+
+fn number(row: &Value, column: &str) -> f64 {
+    row[column].as_f64().unwrap_or_else(|| panic!("no {column} in {row}"))
+}
+
+#[test]
+fn rounds_gives_a_row_for_each_law_and_size() {
+    let rows = rows("rounds --noise exp:1.0,normal --procs 2,16 --trials 4000");
+    let expected = [
+        ("exp:1.0", 2, 2.875),
+        ("exp:1.0", 16, 3.422),
+        ("normal", 2, 11.381),
+        ("normal", 16, 13.033),
+    ];
+    assert_eq!(rows.len(), expected.len());
+    for (row, (noise, procs, mean)) in rows.iter().zip(expected) {
+        assert!(row["noise"] == noise && row["procs"] == procs && row["trials"] == 4000, "{row}");
+        let [first, last, max] =
+            ["mean_first_round", "mean_last_round", "max_round"].map(|column| number(row, column));
+        assert!((first - mean).abs() < 2.0 * number(row, "ci95"), "{row}");
+        assert!(first <= last && last <= first + 1.0 && last < max, "{row}");
+    }
+}
+
+#[test]
+fn output_follows_the_seed_and_not_the_threads() {
+    let run = |flags| text(&format!("rounds --procs 3,50 --trials 700 --csv {flags}"));
+    let one = run("--seed 5 --threads 1");
+    assert_eq!(one, run("--seed 5 --threads 7"));
+    assert_ne!(one, run("--seed 6 --threads 1"));
+}
+
+#[test]
+fn tables_and_csv_show_the_same_row() {
+    let args = "rounds --noise none --procs 4 --trials 3";
+    assert_eq!(
+        text(args),
+        "noise  procs  trials  mean first round   ci95  mean last round  max round  mean ops\n\
+         none       4       3             2.000  0.000            2.000          2     8.000\n"
+    );
+    assert_eq!(
+        text(&format!("{args} --csv")),
+        "noise,procs,trials,mean_first_round,ci95,mean_last_round,max_round,mean_ops,killed,\
+         backup_trials,undecided_trials\nnone,4,3,2,0,2,2,8,0,0,0\n"
+    );
+}
+
+#[test]
+fn each_flag_of_the_model_takes_effect() {
+    let row =
+        |flags| rows(&format!("rounds --noise uniform --procs 8 --trials 200 {flags}")).remove(0);
+    let plain = row("--seed 1");
+    assert_eq!(row("--read-noise none --write-noise none")["max_round"], 2);
+    assert_eq!(row("--stagger 16")["max_round"], 2);
+    assert!(
+        number(&row("--delay 3"), "mean_first_round") > 2.0 * number(&plain, "mean_first_round")
+    );
+    assert_eq!(row("--kill-leaders 1")["killed"], 200);
+    let halted = row("--halt-prob 1");
+    assert!(halted["undecided_trials"] == 200 && halted["mean_first_round"].is_null(), "{halted}");
+    let (cas, walk) = (row("--max-rounds 1"), row("--max-rounds 1 --backup walk"));
+    assert!(
+        plain["backup_trials"] == 0 && cas["backup_trials"] == 200 && walk["backup_trials"] == 200
+    );
+    assert!(cas["mean_ops"] == 5.0 && number(&walk, "mean_ops") > 20.0);
+}
+
+#[test]
+fn every_experiment_prints_rows_and_draws_its_curves() {
+    let directory = tempfile::tempdir().unwrap();
+    let path = directory.path().join("plot.svg");
+    for (args, count, legend) in [
+        ("rounds --trials 2", 60, "shifted-exp"),
+        ("rounds --noise exp --procs 3 --trials 1", 1, "exp"),
+        ("rounds --noise exp --procs 3 --trials 5 --halt-prob 1", 1, "processes"),
+        ("tail --noise none --trials 20", 1, "none"),
+        ("lower-bound --procs 2,4000 --trials 20", 2, "bound from the proof"),
+        ("normal-curve --procs 2,4000 --trials 20", 2, "normal"),
+        ("unfairness --caps 2,31 --trials 100", 3, "heavy-tail"),
+        ("kill-leaders --procs 32 --kills 0,4,99 --trials 20", 6, "unopposed writer"),
+        ("average-adversary --procs 2,8 --trials 20", 6, "every write"),
+        ("skip-redundant --noise exp --procs 2,8 --trials 20", 4, "exp, skipped"),
+    ] {
+        let csv = stdout(command(args).args(["--csv", "--plot"]).arg(&path).assert());
+        assert_eq!(csv.lines().count(), 1 + count, "{args}");
+        let columns = |line: &str| line.split(',').count();
+        assert!(csv.lines().all(|line| Some(columns(line)) == csv.lines().next().map(columns)));
+        let svg = fs::read_to_string(&path).unwrap();
+        assert!(svg.lines().any(|line| line == legend) && svg.ends_with("</svg>\n"), "{args}");
+        assert!(!svg.contains("NaN"), "{args}");
+    }
+}
+
+#[test]
+fn the_tail_falls_by_a_steady_factor() {
+    let rows = rows("tail --noise exp --trials 30000");
+    assert_eq!(rows[0]["share"], 1.0);
+    for pair in rows[3..7].windows(2) {
+        let factor = number(&pair[1], "share") / number(&pair[0], "share");
+        assert!((0.3..0.5).contains(&factor), "{factor}");
+    }
+}
+
+#[test]
+fn bad_input_is_refused_with_its_cause() {
+    for (args, cause) in [
+        ("rounds --noise gauss", "no noise law is called"),
+        ("rounds --procs 1000001", "1..=1000000"),
+        ("rounds --trials 0", "--trials"),
+        ("rounds --threads 0", "--threads"),
+        ("rounds --halt-prob 2", "from 0 to 1"),
+        ("rounds --delay -1", "not between 0 and"),
+        ("rounds --max-rounds 0", "a round from 1"),
+        ("rounds --backup walk --procs 2,257", "at most 256 processes"),
+        ("rounds --noise exp,uniform:1:1", "tied for ever"),
+        ("rounds --json --csv", "cannot be used with"),
+        ("rounds --plot figure.png", "must end in .svg"),
+        ("rounds --plot no/such/figure.svg", "no directory"),
+    ] {
+        let run = command(args).assert().code(2).stdout("");
+        let said = String::from_utf8_lossy(&run.get_output().stderr);
+        assert!(said.contains(cause), "{args}: {said}");
+    }
+}
+
+#[test]
+fn a_plot_that_cannot_be_written_does_not_lose_the_table() {
+    let directory = tempfile::Builder::new().suffix(".svg").tempdir().unwrap();
+    let args = "rounds --procs 2 --trials 5";
+    command(args).arg("--plot").arg(directory.path()).assert().code(2).stdout(text(args));
+}
+
+#[test]
+fn a_closed_pipe_is_no_error() {
+    for args in ["rounds --procs 2 --trials 5", "completions bash"] {
+        let (_, writer) = io::pipe().unwrap();
+        command(args).stdout(writer).assert().success().stderr("");
+    }
+    assert!(text("completions fish").contains("skip-redundant"));
+}
