@@ -162,3 +162,12 @@ fn a_closed_pipe_is_no_error() {
     }
     assert!(text("completions fish").contains("skip-redundant"));
 }
+
+#[test]
+fn real_processes_are_set_beside_the_model() {
+    let rows = rows("real --noise exp,none --procs 2 --trials 15 --unit 100us");
+    assert_eq!(rows.len(), 2);
+    assert!(rows.iter().all(|row| row["trials"] == 20 && number(row, "mean_first_round") >= 2.0));
+    assert!((number(&rows[0], "model_first_round") - 2.875).abs() < 0.25);
+    assert!(rows[1]["model_first_round"].is_null());
+}
