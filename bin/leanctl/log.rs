@@ -4,7 +4,7 @@ use std::{ffi::OsString, os::unix::ffi::OsStrExt, process::ExitCode, time::Durat
 
 use anyhow::{Context, Result, bail, ensure};
 use clap::Args;
-use lean_consensus::{ErrorKind, Log, Status};
+use lean_consensus::{ErrorKind, Log};
 use serde::Serialize;
 
 use crate::files::{NEW_FILE, Store, Target, with_flags};
@@ -94,8 +94,7 @@ impl Append {
 
     /// Any error names the first line that was not appended.
     fn append_lines(&self, log: &Log) -> Result<ExitCode> {
-        let limit = self.file.trust(Status::options()).open(&self.file.path)?.max_value;
-        let mut lines = Lines::new(delimiter(self.null), limit);
+        let mut lines = Lines::new(delimiter(self.null), log.max_value());
         let mut output = Output::new();
         let mut printed = Ok(());
         while let Some(Line { number, value, awaited }) = lines.next()? {

@@ -1,6 +1,7 @@
 //! leanctl: the library from a shell.
 
 mod decisions;
+mod elect;
 mod files;
 mod leader;
 mod lines;
@@ -53,6 +54,8 @@ enum Command {
     Read(log::Read),
     /// Drop a log's entries below an index
     Trim(log::Trim),
+    /// Wait to lead, then run a command and exit with its status
+    Elect(elect::Elect),
     /// Print an election's leader; exit 1 if there is none
     Leader(leader::Leader),
     /// Show what a file is, how full, and who holds its seats
@@ -70,6 +73,7 @@ impl Command {
             Command::Append(command) => command.run(),
             Command::Read(command) => command.run(),
             Command::Trim(command) => command.run(),
+            Command::Elect(command) => command.run(),
             Command::Leader(command) => command.run(),
             Command::Status(command) => command.run(),
             Command::Completions { shell } => {

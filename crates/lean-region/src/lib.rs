@@ -10,6 +10,7 @@ compile_error!("lean-consensus runs on 64-bit little-endian Linux");
 
 mod create;
 pub mod hooks;
+pub mod job;
 mod locks;
 mod mapping;
 mod place;

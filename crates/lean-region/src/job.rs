@@ -1,0 +1,86 @@
+//! Running a command in a process group that the kernel kills when this process ends.
+
+use std::io::{self, PipeWriter};
+use std::os::fd::{AsRawFd, BorrowedFd, OwnedFd};
+use std::{os::unix::process::CommandExt, process::Command};
+
+use libc::c_int;
+use nix::errno::Errno;
+use nix::sys::signal::{SigHandler, SigSet, Signal, signal};
+use nix::unistd::Pid;
+
+/// From `<asm-generic/fcntl.h>`. The libc crate has it for few targets.
+const F_SETSIG: c_int = 10;
+
+/// Kills a process group when it is dropped, or when this process dies in any way.
+///
+/// It is a pipe with both ends set to signal the group, with SIGKILL in place of SIGIO.
+/// Whichever end the kernel closes first sets off the other. No process has to be alive or
+/// awake for that, and the kernel remembers the group itself, not a number that could be reused.
+#[derive(Debug)]
+pub struct Tripwire {
+    ends: [OwnedFd; 2],
+}
+
+/// What a child does between its fork and its exec.
+#[derive(Debug)]
+pub struct Launch<'a> {
+    /// It writes its process id here, as four native bytes.
+    pub announce: &'a PipeWriter,
+    /// It moves to this terminal's foreground. The caller must have SIGTTOU blocked.
+    pub terminal: Option<BorrowedFd<'a>>,
+    /// It blocks these signals and no others.
+    pub mask: SigSet,
+}
+
+impl Launch<'_> {
+    /// Starts `command` as the leader of a new process group, and returns its id. The tripwire
+    /// is armed before the command's first instruction. The caller reaps the child.
+    pub fn spawn(self, mut command: Command) -> io::Result<(Pid, Tripwire)> {
+        let (reader, writer) = io::pipe()?;
+        let tripwire = Tripwire { ends: [reader.into(), writer.into()] };
+        let ends = tripwire.ends.each_ref().map(AsRawFd::as_raw_fd);
+        let (announce, mask) = (self.announce.as_raw_fd(), self.mask);
+        let terminal = self.terminal.as_ref().map(AsRawFd::as_raw_fd);
+        let prepare = move || {
+            let group = Pid::this().as_raw();
+            // SAFETY: the descriptors stay open until `spawn` returns, and the only memory
+            // passed is the four bytes of `group`.
+            unsafe {
+                // If the parent is dead already, our own exec closes the ends and trips it.
+                for end in ends {
+                    Errno::result(libc::fcntl(end, libc::F_SETOWN, -group))?;
+                    Errno::result(libc::fcntl(end, F_SETSIG, libc::SIGKILL))?;
+                    Errno::result(libc::fcntl(end, libc::F_SETFL, libc::O_ASYNC))?;
+                }
+                Errno::result(libc::write(announce, (&raw const group).cast(), size_of::<i32>()))?;
+                if let Some(terminal) = terminal {
+                    // A terminal that has just hung up is no reason not to run.
+                    libc::tcsetpgrp(terminal, group);
+                }
+            }
+            Ok(mask.thread_set_mask()?)
+        };
+        // SAFETY: `prepare` makes only async-signal-safe calls, and allocates nothing.
+        let child = unsafe { command.process_group(0).pre_exec(prepare) }.spawn()?;
+        Ok((Pid::from_raw(child.id() as i32), tripwire))
+    }
+}
+
+/// Sends signal `number` to a process group. Unlike nix's `killpg`, it takes real-time signals.
+pub fn signal_group(group: Pid, number: c_int) -> nix::Result<()> {
+    // SAFETY: the call touches no memory.
+    Errno::result(unsafe { libc::killpg(group.as_raw(), number) }).map(drop)
+}
+
+/// Makes `fatal` end this process, with exit status 128 plus its number. The first process of a
+/// PID namespace needs that, because the kernel drops the signals that it does not handle.
+pub fn exit_on(fatal: Signal) -> io::Result<()> {
+    extern "C" fn exit(number: c_int) {
+        // SAFETY: `_exit` has no precondition.
+        unsafe { libc::_exit(128 + number) }
+    }
+    // SAFETY: the handler makes one async-signal-safe call.
+    unsafe { signal(fatal, SigHandler::Handler(exit)) }?;
+    Ok(())
+}
