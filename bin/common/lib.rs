@@ -3,3 +3,8 @@
 pub mod completions;
 pub mod flags;
 pub mod progress;
+
+/// Has `cargo test` compile the guide's Rust snippets.
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/guide.md")]
+struct Guide;
