@@ -1,0 +1,50 @@
+//! Bugs planted in the library, through its hooks, turn the verdict.
+
+use std::time::{Duration, Instant};
+
+use crate::harness::{DEADLINE, record};
+use crate::models::{Object, rejected};
+use crate::twists::Twist;
+
+/// The library may notice a lost verdict first, and end the run with an error before the history
+/// shows anything. Every run must fail, and porcupine-rs must come to reject one.
+fn first_rejected(twist: Twist) -> Object {
+    let started = Instant::now();
+    let run = |seed| {
+        assert!(started.elapsed() < DEADLINE);
+        let (report, spans) = record(seed, twist, |_, _, _| false);
+        println!("{}", report.violation.expect("only a violation ends it"));
+        rejected(&spans).pop()
+    };
+    (0..).find_map(run).unwrap()
+}
+
+#[test]
+fn both_checkers_catch_a_table_that_loses_a_decision() {
+    assert!(matches!(first_rejected(Twist::LossyTable), Object::Key(_)));
+}
+
+#[test]
+fn both_checkers_catch_a_log_that_loses_an_entry() {
+    assert!(matches!(first_rejected(Twist::LossyLog), Object::Log { .. }));
+}
+
+#[test]
+fn a_lock_that_a_stopped_worker_holds_is_caught() {
+    let violation = record(0, Twist::SharedLock, |_, _, _| false).0.violation.unwrap();
+    println!("{violation}");
+    assert!(violation.contains("no progress"), "{violation}");
+}
+
+#[test]
+fn a_leak_is_caught() {
+    let mut warm = None;
+    let (report, _) = record(0, Twist::Leak, |counts, _, _| {
+        counts.terms >= 50 && {
+            let (since, operations) = *warm.get_or_insert((Instant::now(), counts.operations));
+            since.elapsed() > Duration::from_secs(2) && counts.operations > operations + 10_000
+        }
+    });
+    let violation = report.violation.unwrap();
+    assert!(violation.contains("worker_memory_kib grew"), "{violation}");
+}

@@ -1,0 +1,117 @@
+//! Ways to damage a file.
+
+use std::{fs::File, path::Path};
+
+use arbitrary::Arbitrary;
+use lean_consensus::Status;
+use xxhash_rust::xxh3::xxh3_64;
+
+const MAGIC: &[u8; 8] = b"\x89LEANCON";
+/// Where the header's checksum lies, after all that it covers.
+const CHECKSUM: usize = 72;
+const LARGEST_FILE: u64 = 1 << 20;
+
+/// Offsets wrap around at the end of the file.
+#[derive(Arbitrary, Debug)]
+pub enum Damage {
+    Flip {
+        byte: u16,
+        bits: u8,
+    },
+    Add {
+        word: u16,
+        amount: i8,
+        shift: u8,
+    },
+    Fill {
+        byte: u16,
+        length: u16,
+        with: u8,
+    },
+    /// Puts words that pass their own checks where they do not belong.
+    Copy {
+        from: u16,
+        to: u16,
+        words: u8,
+    },
+    Resize(u16),
+    /// Sets a field and mends the checksum, so that odd geometries get through.
+    Header(Field, Number),
+}
+
+/// The header's fields, by their number.
+#[derive(Arbitrary, Clone, Copy, Debug)]
+pub enum Field {
+    Format = 1,
+    Kind,
+    Capacity,
+    MaxValue,
+    Seats,
+    KeepAll,
+    Salt,
+    Created,
+}
+
+/// Mostly small, or else near a power of two.
+#[derive(Arbitrary, Clone, Copy, Debug)]
+pub enum Number {
+    Small(u8),
+    Near { power: u8, offset: i8 },
+}
+
+impl Number {
+    pub fn get(self) -> u64 {
+        match self {
+            Number::Small(number) => number.into(),
+            Number::Near { power, offset } => {
+                1u64.unbounded_shl(u32::from(power % 65)).wrapping_add_signed(offset.into())
+            }
+        }
+    }
+}
+
+impl Damage {
+    pub fn apply(&self, bytes: &mut Vec<u8>) {
+        let size = bytes.len();
+        let word_at = |word: u16| usize::from(word) % (size / 8) * 8;
+        match *self {
+            Damage::Resize(size) => bytes.resize(size.into(), 0),
+            Damage::Header(field, number) => set_field(bytes, field, number.get()),
+            _ if size < 8 => {}
+            Damage::Flip { byte, bits } => bytes[usize::from(byte) % size] ^= bits,
+            Damage::Add { word, amount, shift } => {
+                let word: &mut [u8; 8] = bytes[word_at(word)..].first_chunk_mut().unwrap();
+                let amount = i64::from(amount) << (shift % 64);
+                *word = i64::from_le_bytes(*word).wrapping_add(amount).to_le_bytes();
+            }
+            Damage::Fill { byte, length, with } => {
+                let start = usize::from(byte) % size;
+                bytes[start..size.min(start + usize::from(length))].fill(with);
+            }
+            Damage::Copy { from, to, words } => {
+                let (from, to) = (word_at(from), word_at(to));
+                let length = (8 * usize::from(words)).min(size - from.max(to));
+                bytes.copy_within(from..from + length, to);
+            }
+        }
+    }
+}
+
+pub fn set_field(bytes: &mut Vec<u8>, field: Field, value: u64) {
+    bytes.resize(bytes.len().max(CHECKSUM + 8), 0);
+    bytes[..8].copy_from_slice(MAGIC);
+    bytes[8 * field as usize..][..8].copy_from_slice(&value.to_le_bytes());
+    let checksum = xxh3_64(&bytes[..CHECKSUM]);
+    bytes[CHECKSUM..][..8].copy_from_slice(&checksum.to_le_bytes());
+}
+
+/// Gives the file the size that its header implies, which the library's refusal names.
+pub fn fit_size_to_header(path: &Path) {
+    let Err(refusal) = Status::open(path) else { return };
+    let refusal = refusal.to_string();
+    let Some((_, rest)) = refusal.split_once("should have ") else { return };
+    let size = rest.split(';').next().unwrap().parse().expect("the refusal names a size");
+    if size <= LARGEST_FILE {
+        File::options().write(true).open(path).unwrap().set_len(size).unwrap();
+    }
+}

@@ -1,0 +1,49 @@
+//! Builds a file, damages it, and uses it. An error is fine. A panic, a hang, a stray access or
+//! a damaged value returned as good is not. `docs/soak.md` has the method.
+
+#![no_main]
+
+mod build;
+mod damage;
+mod steps;
+mod uses;
+
+use std::fs;
+
+use arbitrary::Arbitrary;
+
+use crate::build::{Recipe, Truth};
+use crate::damage::Damage;
+use crate::uses::Use;
+
+/// Longer lists find nothing more, and slow the search.
+const MOST: usize = 48;
+
+#[derive(Arbitrary, Debug)]
+struct Case {
+    start: Start,
+    damage: Vec<Damage>,
+    uses: Vec<Use>,
+}
+
+#[derive(Arbitrary, Debug)]
+enum Start {
+    Valid(Recipe),
+    Raw(Vec<u8>),
+}
+
+libfuzzer_sys::fuzz_target!(|case: Case| {
+    let dir = tempfile::Builder::new().prefix("lean-fuzz.").tempdir_in("/dev/shm").unwrap();
+    let path = dir.path().join("region");
+    let (mut bytes, mut truth) = match &case.start {
+        Start::Valid(recipe) => recipe.build(&path),
+        Start::Raw(bytes) => (bytes.clone(), Truth::default()),
+    };
+    case.damage.iter().take(MOST).for_each(|damage| damage.apply(&mut bytes));
+    fs::write(&path, bytes).unwrap();
+    if case.damage.iter().any(|damage| matches!(damage, Damage::Header(..))) {
+        damage::fit_size_to_header(&path);
+    }
+    truth.is_slight = matches!(case.damage[..], [] | [Damage::Flip { .. }]);
+    uses::run(&path, &case.uses[..case.uses.len().min(MOST)], &mut truth);
+});
