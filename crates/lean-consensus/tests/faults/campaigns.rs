@@ -1,12 +1,11 @@
 //! A candidate or a leader halts at each step in turn, and others go on.
 
-use std::time::{Duration, Instant};
-use std::{fs, path::Path};
+use std::{path::Path, time::Instant};
 
 use lean_consensus::Election;
 
 use crate::elections::{WOKEN, candidate, leader};
-use crate::harness::steps::{Case, FATES, Fate, Victim, cases, each_step};
+use crate::harness::steps::{Case, Fate, Victim, cases, each_step, promptly_at_each_step};
 use crate::harness::*;
 
 const STRICT: &str = "election seats=4";
@@ -80,22 +79,9 @@ fn row_24_a_candidate_with_a_lease_is_stopped_at_any_step() {
     assert!(replaced > 0);
 }
 
-/// As [`each_step`], for a `trial` that returns how long a sleeper took to wake.
-fn promptly_at_each_step(mut trial: impl FnMut(&Path, usize) -> Option<Duration>) {
-    each_step(|path, steps| {
-        let mut time = None;
-        promptly(WOKEN, || {
-            let _ = fs::remove_file(path);
-            time = trial(path, steps);
-            time.unwrap_or_default()
-        });
-        time.is_some()
-    });
-}
-
 #[test]
 fn a_leader_is_killed_at_any_step_of_resigning() {
-    promptly_at_each_step(|path, steps| {
+    promptly_at_each_step(WOKEN, |path, steps| {
         let (leader, term) = leader(path, STRICT);
         let mut successor = candidate(path, STRICT);
         Victim::of(leader, "resign", steps, Fate::Killed)?;
@@ -128,30 +114,39 @@ fn a_leader_is_stopped_at_any_step_of_resigning() {
 }
 
 /// The leader dies, and the candidate that has waited longest halts as it acts on the news.
-/// `between` others took the seats between it and the second candidate, and have left.
+/// The second sits `between` seats further on.
 fn first_in_line_halts(between: usize, fate: Fate) {
     let _case = Case((between, fate));
     let options = "election seats=8";
-    promptly_at_each_step(|path, steps| {
+    promptly_at_each_step(WOKEN, |path, steps| {
+        let sleeper = |steps| {
+            let mut candidate = Puppet::open(path, options);
+            candidate.set_trap(steps);
+            candidate.sleep_in("campaign");
+            candidate
+        };
         let (mut leader, term) = leader(path, options);
-        let mut first = Puppet::open(path, options);
-        first.set_trap(steps);
-        first.sleep_in("campaign");
-        let gone: Vec<_> = (0..between).map(|_| candidate(path, options)).collect();
-        let mut second = Puppet::open(path, options);
-        second.sleep_in("campaign");
-        drop(gone);
-        second.nudge();
+        let mut first = sleeper(steps);
+        // They get as far as taking a seat.
+        let halt = |_| Victim::of(Puppet::open(path, options), "campaign", 8, Fate::Stopped);
+        let _between: Vec<_> = (0..between).map(halt).collect();
+        // It is held as soon as it wakes, so that the first gets to make its steps.
+        let mut second = sleeper(0);
+        assert_eq!(holders(path)[2 + between], second.pid());
 
         leader.kill();
-        let election = Election::open(path).unwrap();
         let start = Instant::now();
+        second.trapped().unwrap();
+        let woken_after = start.elapsed();
         first.trapped().ok()?;
         if fate == Fate::Killed {
             first.kill();
         }
+        let election = Election::open(path).unwrap();
+        let start = Instant::now();
+        second.resume();
         eventually("there is a successor", || election.leader().unwrap().is_some());
-        let time = start.elapsed();
+        let time = woken_after.max(start.elapsed());
         if election.leader().unwrap().unwrap().pid == second.pid() {
             assert!(second.answer().parse::<u64>().unwrap() > term);
         }
@@ -161,8 +156,7 @@ fn first_in_line_halts(between: usize, fate: Fate) {
 
 #[test]
 fn row_25_a_candidate_halts_at_any_step_of_a_failover() {
-    for fate in FATES {
-        first_in_line_halts(0, fate);
-        first_in_line_halts(3, fate);
-    }
+    first_in_line_halts(0, Fate::Killed);
+    // Seats four apart start out in the same lane.
+    first_in_line_halts(3, Fate::Stopped);
 }

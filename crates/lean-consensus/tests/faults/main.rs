@@ -46,6 +46,7 @@ mod members;
 mod paths;
 mod proposals;
 mod readers;
+mod sleepers;
 mod systems;
 
 #[test]

@@ -99,6 +99,13 @@ fn act(path: &Path, member: &mut Member, words: &[&str]) -> Answer {
             };
             leader.as_ref().map_or("none".into(), |leader| leader.term().to_string())
         }
+        (["wait_for_no_leader"], Member::Election(election, _)) => {
+            let mut seen = election.leader()?;
+            while let Some(leader) = seen {
+                seen = election.wait_change(Some(leader.term), Duration::MAX)?;
+            }
+            String::new()
+        }
         (["resign"], Member::Election(_, leader)) => leader.take().is_some().to_string(),
         (["is_current"], Member::Election(_, Some(leader))) => leader.is_current().to_string(),
         (["wait_lost"], Member::Election(_, Some(leader))) => {

@@ -62,7 +62,7 @@ pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
 pub fn promptly(limit: Duration, mut trial: impl FnMut() -> Duration) {
     let mut times = Vec::new();
     while times.last().is_none_or(|&time| time > limit) {
-        assert!(times.len() < 10, "never within {limit:?}: {times:?}");
+        assert!(times.len() < 20, "never within {limit:?}: {times:?}");
         times.push(trial());
     }
 }

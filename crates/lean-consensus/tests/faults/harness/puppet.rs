@@ -103,14 +103,7 @@ impl Puppet {
     pub fn sleep_in(&mut self, command: &str) {
         self.send(&format!("report_sleep\n{command}"));
         assert_eq!(self.next_line(), SLEEPING);
-        eventually("it sleeps", || self.status("State").starts_with('S'));
-    }
-
-    /// Has a sleeper look around now, as it would in a moment anyway, and sleep again.
-    pub fn nudge(&self) {
-        let naps = self.naps();
-        self.signal(libc::SIGUSR1);
-        eventually("it sleeps again", || self.naps() > naps);
+        eventually("it sleeps", || self.status("State").starts_with(['S', 'T']));
     }
 
     /// How often its main thread has gone to sleep.

@@ -1,8 +1,8 @@
 //! Stopping or killing a process at each step of a call, in turn.
 
-use std::{fmt::Debug, fs, path::Path, thread};
+use std::{fmt::Debug, fs, path::Path, thread, time::Duration};
 
-use super::{Puppet, scratch, watchdog};
+use super::{Puppet, promptly, scratch, watchdog};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Fate {
@@ -35,6 +35,22 @@ pub fn each_step(mut trial: impl FnMut(&Path, usize) -> bool) {
         }
         fs::remove_file(&path).unwrap();
     }
+}
+
+/// As [`each_step`], for a `trial` that returns how long a sleeper took to wake.
+pub fn promptly_at_each_step(
+    limit: Duration,
+    mut trial: impl FnMut(&Path, usize) -> Option<Duration>,
+) {
+    each_step(|path, steps| {
+        let mut time = None;
+        promptly(limit, || {
+            let _ = fs::remove_file(path);
+            time = trial(path, steps);
+            time.unwrap_or_default()
+        });
+        time.is_some()
+    });
 }
 
 /// A process that met its fate in the middle of a call.
