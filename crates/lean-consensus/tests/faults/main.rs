@@ -53,7 +53,7 @@ mod systems;
 fn normal_builds_have_no_hooks() {
     let features = |edges: &str| {
         let output = std::process::Command::new(env!("CARGO"))
-            .args(["tree", "--offline", "--locked", "--edges", edges, "--format", "{p} {f}"])
+            .args(["tree", "--locked", "--edges", edges, "--format", "{p} {f}"])
             .args(["--package", "lean-consensus", "--package", "lean-tools"])
             .output()
             .unwrap();
