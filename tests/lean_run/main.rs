@@ -1,0 +1,12 @@
+//! lean-run, run as a user runs it: real processes, real signals, real limits.
+
+#![allow(unsafe_code)]
+
+mod by_hand;
+mod endings;
+mod faults;
+mod output;
+mod refusals;
+mod runs;
+mod support;
+mod two_cores;
