@@ -75,13 +75,13 @@ fn row_24_a_stopped_leader_with_a_lease_is_replaced_and_knows() {
 
 #[test]
 fn row_25_waiting_candidates_are_stopped_or_killed() {
-    let endings: [(_, fn(&mut Puppet)); 3] = [
-        ("election", |leader| leader.kill()),
-        ("election", |leader| leader.send("resign")),
-        ("election lease=20", |leader| leader.stop()),
+    let endings: [(_, _, fn(&mut Puppet)); 3] = [
+        ("election", WOKEN, |leader| leader.kill()),
+        ("election", WOKEN, |leader| leader.send("resign")),
+        ("election lease=300", ms(350) + WOKEN, |leader| leader.stop()),
     ];
-    for (options, end) in endings {
-        promptly(WOKEN, || {
+    for (options, limit, end) in endings {
+        promptly(limit, || {
             let (_directory, path) = scratch();
             let (mut leader, term) = leader(&path, options);
             // They take the first place in every line.
