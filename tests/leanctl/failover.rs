@@ -2,6 +2,7 @@
 
 use std::{fs, time::Instant};
 
+use lean_consensus::Status;
 use nix::sys::signal::Signal::{self, *};
 use nix::sys::signal::{kill, killpg};
 
@@ -24,6 +25,7 @@ fn hand_over(flags: &str, fault: impl FnOnce(&Running)) -> (Running, String) {
     let mut standby = dir.standby(flags, WITNESS);
     fault(&leader);
     assert_eq!(standby.code(), 0);
+    standby.says_nothing();
     assert!(leader.rest().is_empty());
     until("no process of the pipeline is left", || {
         fs::File::open(dir.path("witness")).unwrap().try_lock().is_ok()
@@ -111,6 +113,27 @@ fn row_27_a_kill_at_any_moment_of_the_start_leaves_nothing() {
         leader.signal(SIGKILL);
         assert_eq!(dir.elect("", WITNESS).line(), "alone");
         assert!(!leader.rest().contains(&"overlap".into()));
+    }
+}
+
+#[test]
+fn row_27_a_crowd_takes_turns_through_kills() {
+    let dir = Scratch::new();
+    let script = format!("{WITNESS}; sleep 600 | sleep 600");
+    let mut crowd = Vec::new();
+    for signal in [SIGKILL, SIGTERM, SIGKILL, SIGHUP].repeat(10) {
+        crowd.resize_with(4, || dir.elect("", &script));
+        let mut leads = None;
+        until("one of them leads", || {
+            let pid = Status::open(dir.path("e")).ok().and_then(|status| Some(status.leader?.pid));
+            leads = crowd.iter().position(|one| Some(one.child.id()) == pid);
+            leads.is_some()
+        });
+        let leader = crowd.swap_remove(leads.unwrap());
+        assert_eq!(leader.line(), "alone");
+        leader.signal(signal);
+        // It would have said so if it had waited for a group in vain.
+        leader.says_nothing();
     }
 }
 

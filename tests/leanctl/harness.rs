@@ -222,6 +222,12 @@ impl Running {
         panic!("expected {words:?} in {said:?}");
     }
 
+    /// Asserts that stderr ends with nothing said.
+    #[track_caller]
+    pub fn says_nothing(&self) {
+        assert_eq!(self.stderr.recv_timeout(DEADLINE), Err(RecvTimeoutError::Disconnected));
+    }
+
     #[track_caller]
     pub fn wait(&mut self) -> ExitStatus {
         until("it has exited", || self.child.try_wait().unwrap().is_some());

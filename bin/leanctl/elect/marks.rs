@@ -20,8 +20,8 @@ use nix::libc::{self, F_RDLCK, F_UNLCK, F_WRLCK, c_int};
 use super::group::{TEARDOWN, poll_until};
 use crate::output::note;
 
-/// The group mark of term 0. Terms stay below 2⁵³.
-const FIRST: i64 = 3 << 61;
+/// The group mark of term 0. Terms stay below 2⁵³, and the library locks nothing this high.
+const FIRST: i64 = 7 << 60;
 
 /// The election's file, opened once more.
 pub struct Marks(File);
