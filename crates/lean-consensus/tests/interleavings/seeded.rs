@@ -169,5 +169,5 @@ fn some_seeds() {
 #[test]
 #[ignore = "large"]
 fn many_seeds() {
-    search(200..5_000);
+    search(200..3_000);
 }

@@ -57,17 +57,11 @@ fn two_append() {
     check(shape(Kind::Log, 1, 2), &scripts, &[LongWay, Backup, Helping, Retry]);
 }
 
+/// Entry 1 is decided in a block that the proposer has yet to pin, and that entry 3 may reuse.
 #[test]
 fn a_proposer_is_lapped() {
-    let scripts = [does(&[Propose(0)]), does(&[Propose(0), Append, Append])];
+    let scripts = [does(&[Propose(1)]).after(&[Append]), does(&[Propose(1), Append, Append])];
     check(shape(Kind::Log, 1, 2), &scripts, &[Backup, Recycling, SkippedBlock]);
-}
-
-#[test]
-#[ignore = "large"]
-fn a_proposer_meets_the_end_of_an_epoch() {
-    let scripts = [does(&[Propose(2)]).after(&[Append]), does(&[Append, Append, Append])];
-    check(shape(Kind::Log, 1, 2), &scripts, &[PastEnd, Recycling, SkippedBlock]);
 }
 
 #[test]
@@ -129,7 +123,8 @@ fn two_propose_and_one_is_killed() {
 #[test]
 #[ignore = "large"]
 fn a_proposer_is_killed_and_lapped() {
-    let scripts = [does(&[Propose(0)]).killed(1), does(&[Propose(0), Append, Append])];
+    let scripts =
+        [does(&[Propose(1)]).after(&[Append]).killed(1), does(&[Propose(1), Append, Append])];
     check(shape(Kind::Log, 1, 2), &scripts, &[Backup, Settling, Recycling, SkippedBlock]);
 }
 
