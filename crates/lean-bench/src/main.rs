@@ -68,12 +68,18 @@ fn main() -> Result<()> {
         fs::create_dir_all(out).with_context(|| format!("cannot create {}", out.display()))?;
     }
 
-    let report = measure(&cli, recipes)?;
+    let report = measure(&cli, recipes.clone())?;
     let style = if cli.markdown { Style::Markdown } else { Style::Plain };
     print(&if cli.json { json(&report)? } else { table::report(&report, style) })?;
-    cli.out.map_or(Ok(()), |out| save(&report, &out))
+    if let Some(out) = &cli.out {
+        save(&report, out)?;
+    }
+    let failed = recipes.count() - report.rows.len();
+    ensure!(failed == 0, "{failed} of the rows failed");
+    Ok(())
 }
 
+/// A row that fails is left out, so that it does not cost the figures of the others.
 fn measure<'a>(cli: &Cli, recipes: impl Iterator<Item = &'a Recipe>) -> Result<Report> {
     if cfg!(debug_assertions) {
         eprintln!("warning: the figures of a debug build mean nothing; add --release");
@@ -86,8 +92,14 @@ fn measure<'a>(cli: &Cli, recipes: impl Iterator<Item = &'a Recipe>) -> Result<R
     let mut rows = Vec::new();
     for recipe in recipes {
         let start = Instant::now();
-        rows.push(recipe.run(&scratch, cli.quick, setting.etcd.is_some())?);
-        let _ = writeln!(io::stderr(), "{:16}took {:.1?}", recipe.name, start.elapsed());
+        let outcome = match recipe.run(&scratch, cli.quick, setting.etcd.is_some()) {
+            Ok(row) => {
+                rows.push(row);
+                format!("took {:.1?}", start.elapsed())
+            }
+            Err(error) => format!("FAILED: {error:#}"),
+        };
+        let _ = writeln!(io::stderr(), "{:16}{outcome}", recipe.name);
     }
     Ok(Report { setting, rows })
 }

@@ -7,10 +7,12 @@ pub mod crew;
 pub mod machine;
 mod scratch;
 mod shared;
+mod tools;
 
 pub use child::{Child, die_with_parent};
 pub use scratch::Scratch;
 pub use shared::{Counter, Shared};
+pub use tools::Tool;
 
 use std::time::Duration;
 

@@ -2,6 +2,7 @@
 
 pub mod elect;
 pub mod etcd;
+pub mod heap;
 pub mod locks;
 pub mod mapped;
 pub mod ours;

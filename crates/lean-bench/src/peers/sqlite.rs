@@ -8,18 +8,21 @@ use rusqlite::{Connection, OptionalExtension, Params};
 use super::{Key, Log, Site, Store, Table, Value};
 use crate::harness::PATIENCE;
 
-/// A commit copies and checksums whole pages, so small ones are faster than the default 4096.
-const PAGE: usize = 1024;
 /// The write-ahead log is reused once it has this many pages. It is SQLite's default.
 const WAL_PAGES: usize = 1000;
 
-pub struct Sqlite {
+/// Each has the page size that suits it. A commit copies and checksums whole pages, which
+/// favours small ones, but inserts at random keys split those more often.
+pub type SqliteTable = Sqlite<4096>;
+pub type SqliteLog = Sqlite<1024>;
+
+pub struct Sqlite<const PAGE: usize> {
     connection: Connection,
     capacity: i64,
     buffer: Value,
 }
 
-impl Store for Sqlite {
+impl<const PAGE: usize> Store for Sqlite<PAGE> {
     fn create(site: &Site) -> Result<()> {
         let connection = Connection::open(site.file())?;
         connection.pragma_update(None, "page_size", PAGE as i64)?;
@@ -34,7 +37,7 @@ impl Store for Sqlite {
         Ok(fs::write(site.dir().join("store-wal"), vec![0; 2 * WAL_PAGES * PAGE])?)
     }
 
-    fn open(site: &Site) -> Result<Sqlite> {
+    fn open(site: &Site) -> Result<Self> {
         let connection = Connection::open(site.file())?;
         connection.busy_timeout(PATIENCE)?;
         connection.pragma_update(None, "synchronous", "OFF")?;
@@ -43,7 +46,7 @@ impl Store for Sqlite {
     }
 }
 
-impl Sqlite {
+impl<const PAGE: usize> Sqlite<PAGE> {
     fn execute(&self, sql: &str, parameters: impl Params) -> Result<usize> {
         Ok(self.connection.prepare_cached(sql)?.execute(parameters)?)
     }
@@ -58,7 +61,7 @@ impl Sqlite {
     }
 }
 
-impl Table for Sqlite {
+impl Table for SqliteTable {
     fn decide(&mut self, key: &Key, value: &Value) -> Result<(bool, &[u8])> {
         if self.execute("INSERT OR IGNORE INTO decisions VALUES (?, ?)", (key, value))? == 1 {
             self.buffer = *value;
@@ -72,7 +75,7 @@ impl Table for Sqlite {
     }
 }
 
-impl Log for Sqlite {
+impl Log for SqliteLog {
     /// Old entries go a lap at a time, which is cheaper than one with each append.
     fn append(&mut self, value: &Value) -> Result<u64> {
         self.execute("INSERT INTO log (value) VALUES (?)", [value])?;

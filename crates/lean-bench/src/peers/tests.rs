@@ -6,7 +6,7 @@ use super::etcd::{Etcd, Server};
 use super::locks::{Flock, Mutex};
 use super::mapped::{Bare, Bucket, Entry, Mapped};
 use super::ours::{OurLog, OurTable, Spread};
-use super::sqlite::Sqlite;
+use super::sqlite::{SqliteLog, SqliteTable};
 use super::{Geometry, Log, Site, Store, Table};
 
 const WRITERS: u8 = 4;
@@ -96,7 +96,7 @@ fn the_mapped_peers() {
 
 #[test]
 fn sqlite() {
-    conforms::<Sqlite, Sqlite>(None);
+    conforms::<SqliteTable, SqliteLog>(None);
 }
 
 #[test]

@@ -5,14 +5,13 @@ use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use super::{Row, Unit};
-use crate::peers::OURS;
 
 const WIDTH: i32 = 820;
 const LINE: i32 = 38;
 /// The margins around the axes.
 const TOP: i32 = 62;
 const BOTTOM: i32 = 34;
-const LEFT: i32 = 250;
+const LEFT: i32 = 270;
 const RIGHT: i32 = 40;
 
 const OUR_COLOUR: RGBColor = RGBColor(0x00, 0x72, 0xb2);
@@ -30,7 +29,6 @@ pub fn svg(Row { work, figures, .. }: &Row) -> Result<String> {
     let powers = values.map(f64::log10).filter(|power| power.is_finite());
     let first = powers.clone().reduce(f64::min).unwrap_or(0.0).floor() as i32;
     let last = powers.reduce(f64::max).unwrap_or(0.0).floor() as i32 + 1;
-    // Zero lies on the left edge, and "never" on the right.
     let x = |value: f64| {
         let along = (value.log10() - f64::from(first)) / f64::from(last - first);
         LEFT + (along.clamp(0.0, 1.0) * f64::from(WIDTH - LEFT - RIGHT)) as i32
@@ -44,7 +42,7 @@ pub fn svg(Row { work, figures, .. }: &Row) -> Result<String> {
     area.draw_text(&work.replace('`', ""), &font(19, &BLACK, HPos::Left), (16, 20))?;
     let dot = match figures.unit {
         Unit::NsPerOperation => "wall time per operation",
-        Unit::Ns => "median time",
+        Unit::Ns => "median",
         Unit::PercentOfCore => "share of one core",
     };
     let rings = if tails.count() > 0 { "; rings: p99 and p99.9 of single operations" } else { "" };
@@ -58,7 +56,7 @@ pub fn svg(Row { work, figures, .. }: &Row) -> Result<String> {
     }
     for (line, series) in (0..).zip(&figures.series) {
         let y = TOP + LINE * line + 2 * LINE / 3;
-        let colour = if series.name.starts_with(OURS) { &OUR_COLOUR } else { &PEER_COLOUR };
+        let colour = if series.name.starts_with("lean-") { &OUR_COLOUR } else { &PEER_COLOUR };
         area.draw_text(&series.name, &font(16, colour, HPos::Right), (LEFT - 14, y))?;
         let median = x(series.median);
         if let Some(tails) = series.tails {
@@ -69,9 +67,14 @@ pub fn svg(Row { work, figures, .. }: &Row) -> Result<String> {
                 area.draw(&Circle::new((ring, y), 4, colour))?;
             }
         }
-        area.draw(&Circle::new((median, y), 5, colour.filled()))?;
         let label = figures.unit.show(series.median);
-        area.draw_text(&label, &font(15, colour, HPos::Center), (median, y - 14))?;
+        if series.median.log10().is_finite() {
+            area.draw(&Circle::new((median, y), 5, colour.filled()))?;
+            area.draw_text(&label, &font(15, colour, HPos::Center), (median, y - 14))?;
+        } else {
+            // Zero and "never" have no place on the axis.
+            area.draw_text(&label, &font(15, colour, HPos::Left), (LEFT + 8, y))?;
+        }
     }
     area.present()?;
     drop(area);

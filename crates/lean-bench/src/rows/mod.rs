@@ -1,5 +1,6 @@
 //! The rows of the benchmark, each with its targets.
 
+mod commands;
 mod contest;
 mod failover;
 mod race;
@@ -11,7 +12,7 @@ mod work;
 
 use std::path::Path;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 
 use self::contest::Contest;
 use crate::harness::Scratch;
@@ -60,6 +61,9 @@ pub const RECIPES: &[Recipe] = &[
     row("waiting", "CPU use of 64 waiting candidates, together", waiting::candidates),
     row("scale-decide", "`decide` with ten times the keys or seats", scale::decide),
     row("scale-append", "`append` with ten times the capacity or seats", scale::append),
+    row("run-start", "`lean-run`, beside starting and reaping as many `true` processes", commands::start),
+    row("run-trials", "The first and each further trial of `lean-run --procs 64`", commands::trials),
+    row("sim", "A trial of `lean-sim rounds`: exp, 1024 processes, one core", commands::simulate),
 ];
 
 impl Recipe {
@@ -71,8 +75,7 @@ impl Recipe {
     pub fn run(&self, scratch: &Scratch, quick: bool, have_etcd: bool) -> Result<Row> {
         let scratch = scratch.path();
         let etcd = (self.with_etcd && have_etcd).then(|| Server::start(scratch)).transpose()?;
-        let figures = (self.measure)(&Bench { scratch, quick, etcd });
-        let figures = figures.with_context(|| format!("row {} failed", self.name))?;
+        let figures = (self.measure)(&Bench { scratch, quick, etcd })?;
         Ok(Row { name: self.name, work: self.work, figures })
     }
 }

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 
-use super::stores::{Work, schedule, two_passes};
+use super::stores::{Work, repetition, schedule};
 use super::work::{self, Pages};
 use super::{Bench, Contest};
 use crate::peers::ours::{OurLog, OurTable, Spread};
@@ -30,7 +30,7 @@ fn scale(bench: &Bench, work: Work, size: &str) -> Result<Figures> {
     let mut contest = Contest::default();
     for (name, geometry) in names.iter().zip([SMALL, TEN_SMALL, LARGE, MANY_SEATS]) {
         let pass = move |plan| work(&bench.site(geometry)?, plan, Pages::Warm);
-        contest.enter(name, two_passes(plan, pass));
+        contest.enter(name, repetition(plan, pass));
     }
     let figures = contest.run(repetitions, Unit::NsPerOperation)?;
     let [small, ten_small, large, many_seats] = names.map(|name| figures.median(&name));

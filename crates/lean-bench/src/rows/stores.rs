@@ -12,7 +12,7 @@ use crate::peers::etcd::Etcd;
 use crate::peers::locks::{Flock, Mutex};
 use crate::peers::mapped::{Bare, Bucket, Entry, Mapped};
 use crate::peers::ours::{OurLog, OurTable};
-use crate::peers::sqlite::Sqlite;
+use crate::peers::sqlite::{SqliteLog, SqliteTable};
 use crate::peers::{CAS, ETCD, FLOCK, Geometry, Log, MUTEX, OURS, SQLITE, Site, Table};
 use crate::report::{Bound, Figures, Unit};
 
@@ -50,7 +50,7 @@ impl Contestant {
             Contestant::of::<Mapped<Bucket, Bare>, Mapped<Entry, Bare>>(CAS),
             Contestant::of::<Mapped<Bucket, Mutex>, Mapped<Entry, Mutex>>(MUTEX),
             Contestant::of::<Mapped<Bucket, Flock>, Mapped<Entry, Flock>>(FLOCK),
-            Contestant::of::<Sqlite, Sqlite>(SQLITE),
+            Contestant::of::<SqliteTable, SqliteLog>(SQLITE),
         ]
         .into_iter()
         .chain(bench.etcd.is_some().then(|| Contestant::of::<Etcd, Etcd>(ETCD)))
@@ -60,23 +60,27 @@ impl Contestant {
 /// How many repetitions, and their plan. A crowd needs time for all to get a core.
 pub fn schedule(bench: &Bench, procs: usize) -> (usize, Plan) {
     let (repetitions, millis) = match procs {
-        1 => bench.pick((31, 20), (9, 10)),
+        1 => bench.pick((21, 20), (9, 10)),
         2 => bench.pick((9, 40), (3, 20)),
-        _ => bench.pick((5, 300), (1, 200)),
+        _ => bench.pick((5, 250), (1, 200)),
     };
     let length = Duration::from_millis(millis);
     let quota = if procs == 1 { LONE_QUOTA } else { u64::MAX };
     (repetitions, Plan { procs, timing: Timing::Batch, length, quota, freeze: false })
 }
 
-/// A repetition is two passes: one for throughput, and one for the tails.
-pub fn two_passes(
+/// A pass for throughput and, every other time, one for the tails.
+pub fn repetition(
     plan: Plan,
     mut pass: impl FnMut(Plan) -> Result<Pass>,
 ) -> impl FnMut(&mut Histogram<u64>) -> Result<f64> {
+    let mut with_tails = false;
     move |latencies| {
         let sample = pass(Plan { timing: Timing::Batch, ..plan })?.nanos_per_op;
-        latencies.add(pass(Plan { timing: Timing::Each, ..plan })?.latencies)?;
+        with_tails = !with_tails;
+        if with_tails {
+            latencies.add(pass(Plan { timing: Timing::Each, ..plan })?.latencies)?;
+        }
         Ok(sample)
     }
 }
@@ -94,7 +98,7 @@ fn on_new_stores(
     for contestant in Contestant::all(bench) {
         let work = work(&contestant);
         let pass = move |plan| work(&bench.site(geometry)?, plan, pages);
-        contest.enter(contestant.name, two_passes(plan, pass));
+        contest.enter(contestant.name, repetition(plan, pass));
     }
     contest.run(repetitions, Unit::NsPerOperation)
 }
@@ -138,7 +142,7 @@ pub fn get(bench: &Bench, procs: usize) -> Result<Figures> {
     for Contestant { name, prefill, get, .. } in Contestant::all(bench) {
         let site = bench.site(Geometry::DEFAULT)?;
         prefill(&site)?;
-        contest.enter(name, two_passes(plan, move |plan| get(&site, plan, Pages::Warm)));
+        contest.enter(name, repetition(plan, move |plan| get(&site, plan, Pages::Warm)));
     }
     let figures = contest.run(repetitions, Unit::NsPerOperation)?;
     Ok(if procs == 2 { figures.faster(OURS, MUTEX, Bound::AHEAD) } else { figures })
@@ -153,13 +157,13 @@ pub fn frozen(bench: &Bench, procs: usize) -> Result<Figures> {
     let append = |work: Work, plan| work(&bench.site(Geometry::DEFAULT)?, plan, Pages::Warm);
 
     let mut contest = Contest::default();
-    contest.enter(&undisturbed, two_passes(calm, |plan| append(work::append::<OurLog>, plan)));
+    contest.enter(&undisturbed, repetition(calm, |plan| append(work::append::<OurLog>, plan)));
     for contestant in Contestant::all(bench) {
         let freezes = &freezes;
         let pass = move |plan| {
             append(contestant.append, plan).inspect(|pass| freezes.borrow_mut().push(pass.freezes))
         };
-        contest.enter(contestant.name, two_passes(Plan { freeze: true, ..calm }, pass));
+        contest.enter(contestant.name, repetition(Plan { freeze: true, ..calm }, pass));
     }
     let figures = contest.run(bench.pick(5, 1), Unit::NsPerOperation)?;
 

@@ -1,6 +1,6 @@
 //! The CPU time that candidates use while a healthy leader leads.
 
-use std::{thread, time::Duration};
+use std::{cell::Cell, thread, time::Duration};
 
 use anyhow::Result;
 use nix::time::clock_getcpuclockid;
@@ -17,7 +17,7 @@ const CANDIDATES: u32 = 64;
 const SETTLE: Duration = Duration::from_millis(300);
 
 pub fn candidates(bench: &Bench) -> Result<Figures> {
-    let disturbed = std::cell::Cell::new(0);
+    let disturbed = Cell::new(0);
     let watch = |elector| {
         let (percent, undisturbed) = watch(bench, elector)?;
         disturbed.update(|count| count + u32::from(!undisturbed));
