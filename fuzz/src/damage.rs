@@ -11,32 +11,43 @@ const MAGIC: &[u8; 8] = b"\x89LEANCON";
 const CHECKSUM: usize = 72;
 const LARGEST_FILE: u64 = 1 << 20;
 
-/// Offsets wrap around at the end of the file.
 #[derive(Arbitrary, Debug)]
 pub enum Damage {
-    Flip {
-        byte: u16,
-        bits: u8,
-    },
-    Add {
-        word: u16,
-        amount: i8,
-        shift: u8,
-    },
-    Fill {
-        byte: u16,
-        length: u16,
-        with: u8,
-    },
+    Flip(Spot, Byte, u8),
+    Add(Spot, Byte, i8),
+    Fill(Spot, Byte, Number, u8),
     /// Puts words that pass their own checks where they do not belong.
-    Copy {
-        from: u16,
-        to: u16,
-        words: u8,
-    },
+    Copy(Spot, Spot, u8),
     Resize(u16),
     /// Sets a field and mends the checksum, so that odd geometries get through.
     Header(Field, Number),
+}
+
+/// A word of the file. Most of a file is zeros that nobody reads, so it pays to aim.
+#[derive(Arbitrary, Clone, Copy, Debug)]
+pub enum Spot {
+    Any(u16),
+    NotZero(u16),
+}
+
+impl Spot {
+    fn offset(self, bytes: &[u8]) -> usize {
+        let (Spot::Any(number) | Spot::NotZero(number)) = self;
+        let words = bytes.as_chunks::<8>().0;
+        let fits = |&word: &usize| matches!(self, Spot::Any(_)) || words[word] != [0; 8];
+        let choices: Vec<_> = (0..words.len()).filter(fits).collect();
+        usize::from(number).checked_rem(choices.len()).map_or(0, |choice| 8 * choices[choice])
+    }
+}
+
+/// A byte of a word.
+#[derive(Arbitrary, Clone, Copy, Debug)]
+pub struct Byte(u8);
+
+impl Byte {
+    fn get(self) -> usize {
+        usize::from(self.0 % 8)
+    }
 }
 
 /// The header's fields, by their number.
@@ -73,24 +84,27 @@ impl Number {
 impl Damage {
     pub fn apply(&self, bytes: &mut Vec<u8>) {
         let size = bytes.len();
-        let word_at = |word: u16| usize::from(word) % (size / 8) * 8;
         match *self {
             Damage::Resize(size) => bytes.resize(size.into(), 0),
             Damage::Header(field, number) => set_field(bytes, field, number.get()),
             _ if size < 8 => {}
-            Damage::Flip { byte, bits } => bytes[usize::from(byte) % size] ^= bits,
-            Damage::Add { word, amount, shift } => {
-                let word: &mut [u8; 8] = bytes[word_at(word)..].first_chunk_mut().unwrap();
-                let amount = i64::from(amount) << (shift % 64);
+            Damage::Flip(spot, byte, bits) => {
+                let at = spot.offset(bytes) + byte.get();
+                bytes[at] ^= bits;
+            }
+            Damage::Add(spot, byte, amount) => {
+                let at = spot.offset(bytes);
+                let word: &mut [u8; 8] = bytes[at..].first_chunk_mut().unwrap();
+                let amount = i64::from(amount) << (8 * byte.get());
                 *word = i64::from_le_bytes(*word).wrapping_add(amount).to_le_bytes();
             }
-            Damage::Fill { byte, length, with } => {
-                let start = usize::from(byte) % size;
-                bytes[start..size.min(start + usize::from(length))].fill(with);
+            Damage::Fill(spot, byte, length, with) => {
+                let start = spot.offset(bytes) + byte.get();
+                bytes[start..size.min(start.saturating_add(length.get() as usize))].fill(with);
             }
-            Damage::Copy { from, to, words } => {
-                let (from, to) = (word_at(from), word_at(to));
-                let length = (8 * usize::from(words)).min(size - from.max(to));
+            Damage::Copy(from, to, words) => {
+                let (from, to) = (from.offset(bytes), to.offset(bytes));
+                let length = (8 << (words % 8)).min(size - from.max(to));
                 bytes.copy_within(from..from + length, to);
             }
         }

@@ -5,6 +5,7 @@
 
 mod build;
 mod damage;
+mod fence;
 mod steps;
 mod uses;
 
@@ -44,6 +45,7 @@ libfuzzer_sys::fuzz_target!(|case: Case| {
     if case.damage.iter().any(|damage| matches!(damage, Damage::Header(..))) {
         damage::fit_size_to_header(&path);
     }
-    truth.is_slight = matches!(case.damage[..], [] | [Damage::Flip { .. }]);
-    uses::run(&path, &case.uses[..case.uses.len().min(MOST)], &mut truth);
+    truth.is_slight = matches!(case.damage[..], [] | [Damage::Flip(..)]);
+    let uses = &case.uses[..case.uses.len().min(MOST)];
+    fence::around(&path, || uses::run(&path, uses, &mut truth));
 });

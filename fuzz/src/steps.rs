@@ -15,7 +15,8 @@ thread_local! {
 
 /// Makes a call, and panics if it spins.
 pub fn bounded<T>(call: impl FnOnce() -> T) -> T {
-    lean_region::hooks::install(|_| {
+    lean_region::hooks::install(|access| {
+        crate::fence::check(access);
         let step = STEPS.replace(STEPS.get() + 1);
         assert!(step < MOST_STEPS, "a call does not end");
         if COPY_AT.get() == Some(step) {
