@@ -14,7 +14,7 @@ use std::fs;
 use arbitrary::Arbitrary;
 
 use crate::build::{Recipe, Truth};
-use crate::damage::Damage;
+use crate::damage::{Byte, Damage, Spot};
 use crate::uses::Use;
 
 /// Longer lists find nothing more, and slow the search.
@@ -23,7 +23,7 @@ const MOST: usize = 48;
 #[derive(Arbitrary, Debug)]
 struct Case {
     start: Start,
-    damage: Vec<Damage>,
+    harm: Harm,
     uses: Vec<Use>,
 }
 
@@ -33,6 +33,13 @@ enum Start {
     Raw(Vec<u8>),
 }
 
+/// One damaged byte is held to a stricter rule, so half of the cases have just that.
+#[derive(Arbitrary, Debug)]
+enum Harm {
+    Slight(Spot, Byte, u8),
+    Any(Vec<Damage>),
+}
+
 libfuzzer_sys::fuzz_target!(|case: Case| {
     let dir = tempfile::Builder::new().prefix("lean-fuzz.").tempdir_in("/dev/shm").unwrap();
     let path = dir.path().join("region");
@@ -40,12 +47,16 @@ libfuzzer_sys::fuzz_target!(|case: Case| {
         Start::Valid(recipe) => recipe.build(&path),
         Start::Raw(bytes) => (bytes.clone(), Truth::default()),
     };
-    case.damage.iter().take(MOST).for_each(|damage| damage.apply(&mut bytes));
+    truth.is_slight = matches!(case.harm, Harm::Slight(..));
+    let damage = match case.harm {
+        Harm::Slight(spot, byte, bits) => vec![Damage::Flip(spot, byte, bits)],
+        Harm::Any(damage) => damage,
+    };
+    damage.iter().take(MOST).for_each(|damage| damage.apply(&mut bytes));
     fs::write(&path, bytes).unwrap();
-    if case.damage.iter().any(|damage| matches!(damage, Damage::Header(..))) {
+    if damage.iter().any(|damage| matches!(damage, Damage::Header(..))) {
         damage::fit_size_to_header(&path);
     }
-    truth.is_slight = matches!(case.damage[..], [] | [Damage::Flip(..)]);
     let uses = &case.uses[..case.uses.len().min(MOST)];
     fence::around(&path, || uses::run(&path, uses, &mut truth));
 });
