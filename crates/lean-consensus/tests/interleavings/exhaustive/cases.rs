@@ -1,4 +1,7 @@
 //! The cases that are searched whole.
+//!
+//! A race can leave a slot's registers in hundreds of ways, so states multiply with each slot
+//! that is raced for. Here two writers race for one slot at most; the seeded search does the rest.
 
 use super::{Script, check};
 use crate::spec::Call::{self, *};
@@ -101,23 +104,9 @@ fn two_decide_one_key_while_a_third_reads() {
 
 #[test]
 #[ignore = "large"]
-fn two_keys_want_one_bucket_and_one_is_killed() {
-    let scripts = [does(&[Decide(0)]).killed(1), does(&[Decide(1)])];
-    check(shape(Kind::Table, 2, 2), &scripts, &[Backup, Retry, Settling]);
-}
-
-#[test]
-#[ignore = "large"]
-fn two_append_and_one_is_killed() {
-    let scripts = [does(&[Append]).killed(1), does(&[Append])];
-    check(shape(Kind::Log, 1, 2), &scripts, &[Backup, Retry, Settling]);
-}
-
-#[test]
-#[ignore = "large"]
-fn two_propose_and_one_is_killed() {
-    let scripts = [does(&[Propose(0)]).killed(1), does(&[Propose(0)])];
-    check(shape(Kind::Log, 1, 2), &scripts, &[Backup, Helping, Settling]);
+fn an_appender_meets_a_proposer_and_is_killed() {
+    let scripts = [does(&[Append]).killed(1), does(&[Propose(0)])];
+    check(shape(Kind::Log, 1, 2), &scripts, &[Backup, Helping, Retry, Settling]);
 }
 
 #[test]
@@ -129,7 +118,6 @@ fn a_proposer_is_killed_and_lapped() {
 }
 
 #[test]
-#[ignore = "large"]
 fn two_append_in_used_blocks_of_two_slots() {
     let scripts = [does(&[Append]).after(&[Append; 3]), does(&[Append]).after(&[Append; 2])];
     check(shape(Kind::Log, 2, 2), &scripts, &[Backup, Retry, Recycling]);
