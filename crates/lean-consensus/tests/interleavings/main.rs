@@ -24,7 +24,8 @@
 //! cargo test -p lean-consensus --test interleavings -- --nocapture --ignored  # the large cases
 //! ```
 //!
-//! A failure prints its steps, and the `SCHEDULE` or `SEED` with which that test replays it.
+//! The largest case needs about 7 GB of memory. A failure prints its steps, and the `SCHEDULE` or
+//! `SEED` with which that test replays it.
 
 mod exhaustive;
 mod machine;
