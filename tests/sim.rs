@@ -171,3 +171,21 @@ fn real_processes_are_set_beside_the_model() {
     assert!((number(&rows[0], "model_first_round") - 2.875).abs() < 0.25);
     assert!(rows[1]["model_first_round"].is_null());
 }
+
+#[test]
+fn hybrids_worst_schedule_replays_into_the_backup() {
+    let found = rows("hybrid --quantum 8 --procs 2");
+    assert!(found[0]["partway"] == "first" && found[0]["max_ops"] == 12, "{}", found[0]);
+    assert!(found[1]["partway"] == "any" && found[1]["outcome"] == "never ends", "{}", found[1]);
+
+    let steps = rows(&format!("replay {} --max-rounds 3", found[1]["schedule"].as_str().unwrap()));
+    let last = steps.last().unwrap();
+    assert!(last["a0"] == "111" && last["a1"] == "111", "{last}");
+    assert!(last["operation"] == "backup with 0" && last["result"] == "decides 1", "{last}");
+}
+
+#[test]
+fn the_replay_in_the_manual_is_what_the_command_prints() {
+    let shown = format!("$ lean-sim replay 01:a3b8\n{}```", text("replay 01:a3b8"));
+    assert!(include_str!("../docs/protocol.md").contains(&shown), "{shown}");
+}

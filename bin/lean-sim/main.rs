@@ -1,7 +1,9 @@
 //! lean-sim: the paper's experiments, on the state machine that real processes run.
 
 mod experiments;
+mod hybrid;
 mod plot;
+mod replay;
 mod report;
 mod study;
 
@@ -42,6 +44,10 @@ enum Command {
     SkipRedundant(skip_redundant::Args),
     /// Real processes, run by lean-run, beside the model
     Real(real::Args),
+    /// The worst schedule on a uniprocessor with priorities and quanta
+    Hybrid(hybrid::Args),
+    /// Show a schedule operation by operation, with the two arrays
+    Replay(replay::Args),
     /// Print a completion script for a shell
     Completions { shell: Shell },
 }
@@ -57,6 +63,8 @@ fn run(command: Command) -> anyhow::Result<()> {
         Command::AverageAdversary(args) => average_adversary::run(args),
         Command::SkipRedundant(args) => skip_redundant::run(args),
         Command::Real(args) => real::run(args),
+        Command::Hybrid(args) => hybrid::run(args),
+        Command::Replay(args) => replay::run(args),
         Command::Completions { shell } => Ok(completions::print::<Cli>(shell)?),
     }
 }

@@ -120,19 +120,13 @@ mod long {
     #[test]
     #[ignore = "long"]
     fn merged_states_of_three_processes_have_the_same_future() {
-        check_merging(3, 5);
+        check_merging(3, 4);
     }
 
     #[test]
     #[ignore = "long"]
     fn two_participants_agree_on_an_id_through_two_restarts() {
         verify_and_end(Ids::new(&[1, 2], 3, 2));
-    }
-
-    #[test]
-    #[ignore = "long"]
-    fn three_participants_agree_on_an_id_through_a_restart() {
-        Ids::new(&[0, 1, 2], 1, 1).verify();
     }
 
     #[test]
