@@ -75,7 +75,7 @@ impl Plot {
         let mut chart = ChartBuilder::on(&left)
             .margin(12)
             .x_label_area_size(44)
-            .y_label_area_size(64)
+            .y_label_area_size(if let Axis::Log(_) = self.y { 84 } else { 64 })
             .build_cartesian_2d(Ticked::new(x_range, x_ticks), Ticked::new(y_range, y_ticks))?;
         chart
             .configure_mesh()

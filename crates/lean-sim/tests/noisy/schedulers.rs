@@ -55,9 +55,10 @@ fn the_sweep_and_the_heap_agree_trial_by_trial() {
 /// In floating point, 2/3 + 2/3 + 4/3 depends on the order of the terms, and 1 + 1 + 2 does not.
 #[test]
 fn ties_do_not_depend_on_the_scale_of_a_discrete_law() {
-    let whole = run(model("two-point:1:2", 16), 2000);
-    for law in ["two-point", "two-point:0.1:0.2", "two-point:1/7:2/7"] {
-        assert_eq!(run(model(law, 16), 2000), whole, "{law}");
+    for (whole, scaled) in [("1:2", "2/3:4/3"), ("1:3", "0.1:0.3"), ("2:5", "2/7:5/7")] {
+        let [whole, scaled] =
+            [whole, scaled].map(|values| run(model(&format!("two-point:{values}"), 16), 2000));
+        assert_eq!(whole, scaled);
     }
 }
 
