@@ -8,7 +8,7 @@ use lean_region::{Word64, copy_in, copy_out, prefetch, starts_with};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::Result;
-use crate::file::{MAX_KEY, Region};
+use crate::file::Region;
 
 const CHECK: usize = 0;
 /// 1 + the number of the slot that it was last proposed in.
@@ -95,7 +95,7 @@ impl<'a> Record<'a> {
     }
 }
 
-/// What a record seems to hold. Only [`read`](Self::read) checks it.
+/// What a record seems to hold. The key is checked only along with the value.
 #[derive(Clone, Copy)]
 pub(crate) struct Contents<'a> {
     check: &'a Word64,
@@ -111,10 +111,17 @@ impl Contents<'_> {
         self.key_length == key.len() && starts_with(self.key, key)
     }
 
-    pub fn key(self, buffer: &mut [u8; MAX_KEY]) -> Option<&[u8]> {
-        let key = buffer.get_mut(..self.key_length)?;
-        copy_out(self.key, key);
-        Some(key)
+    pub fn key(self) -> Vec<u8> {
+        let mut key = vec![0; self.key_length];
+        copy_out(self.key, &mut key);
+        key
+    }
+
+    /// Whether the value is `value`, is whole and belongs to `slot`.
+    pub fn has_value(self, slot: u64, seed: u64, value: &[u8]) -> bool {
+        self.value_length == value.len()
+            && starts_with(self.value, value)
+            && self.check.peek() == check(xxh3_64_with_seed(value, seed), slot)
     }
 
     /// Copies the value out, and says whether it is whole and belongs to `slot`.

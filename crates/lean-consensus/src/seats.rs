@@ -102,9 +102,21 @@ impl Seats {
     /// Gives a seat back to the file.
     #[cold]
     pub fn leave(&self, seat: Seat) {
+        self.held.fetch_sub(1, Relaxed);
+        self.unlock(seat);
+    }
+
+    /// Gives a seat back if it is one too many, and says whether it was. Of two threads that
+    /// find one too many, only one may go, or the handle could be left with none.
+    #[cold]
+    fn shed(&self, seat: Seat) -> bool {
+        let fewer = |held| (held > self.keep).then(|| held - 1);
+        self.held.fetch_update(Relaxed, Relaxed, fewer).map(|_| self.unlock(seat)).is_ok()
+    }
+
+    fn unlock(&self, seat: Seat) {
         // If the kernel cannot unlock it, it is still ours, and `take` will find it so.
         let _ = self.locks.unlock(seat.lock_byte());
-        self.held.fetch_sub(1, Relaxed);
         self.states[seat.index()].0.store(NOT_OURS, Release);
     }
 }
@@ -118,10 +130,9 @@ pub(crate) struct Seated<'a> {
 impl Drop for Seated<'_> {
     #[inline]
     fn drop(&mut self) {
-        if self.seats.held.load(Relaxed) > self.seats.keep {
-            self.seats.leave(self.seat);
-        } else {
-            self.seats.states[self.seat.index()].0.store(IDLE, Release);
+        let Seated { seat, seats } = *self;
+        if !(seats.held.load(Relaxed) > seats.keep && seats.shed(seat)) {
+            seats.states[seat.index()].0.store(IDLE, Release);
         }
     }
 }
@@ -181,5 +192,20 @@ impl Region {
     pub fn seats_used(&self) -> Result<usize> {
         let limit = self.header.seats as u64 + 1;
         Ok(self.unseal(self.high_water(), limit, "its count of seats fails its check")? as usize)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::Log;
+
+    #[test]
+    fn of_two_threads_that_find_one_seat_too_many_only_one_leaves() {
+        let directory = tempfile::tempdir().unwrap();
+        let log = Log::options().seats(2).open(directory.path().join("log")).unwrap();
+        let region = log.region();
+        let both = [region.sit().unwrap(), region.sit().unwrap()].map(std::mem::ManuallyDrop::new);
+        assert_eq!(both.map(|seated| seated.seats.shed(seated.seat)), [true, false]);
+        assert_eq!([0, 1].map(|byte| region.is_locked(byte).unwrap()), [false, true]);
     }
 }

@@ -34,6 +34,16 @@ macro_rules! word {
                 value
             }
 
+            /// As good as a `SeqCst` load, and allowed on a read-only mapping.
+            #[cold]
+            pub fn load_fenced(&self) -> $int {
+                let word = self.hook(load);
+                fence(SeqCst);
+                let value = word.load(Relaxed);
+                fence(SeqCst);
+                value
+            }
+
             /// A `SeqCst` store.
             #[inline(always)]
             pub fn store(&self, value: $int) {

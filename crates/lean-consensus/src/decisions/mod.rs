@@ -77,23 +77,27 @@ impl Decisions {
         decided: &mut Vec<u8>,
     ) -> Result<bool> {
         let value = value.as_ref();
-        let won = self.0.decide(key.as_ref(), value, decided).inspect_err(|_| decided.clear())?;
-        if won {
-            value.clone_into(decided);
-        }
-        Ok(won)
+        let won = self.0.decide(key.as_ref(), value).and_then(|rival| match rival {
+            Some(rival) => rival.read(decided).map(|()| false),
+            None => {
+                value.clone_into(decided);
+                Ok(true)
+            }
+        });
+        won.inspect_err(|_| decided.clear())
     }
 
     /// Decides a yes or a no, which is stored as the text `true` or `false`.
     pub fn decide_bit(&self, key: impl AsRef<[u8]>, bit: bool) -> Result<Outcome<bool>> {
         let text: &[u8] = if bit { b"true" } else { b"false" };
-        let mut decided = Vec::new();
-        let won = self.0.decide(key.as_ref(), text, &mut decided)?;
-        match &decided[..] {
-            _ if won => Ok(Outcome { value: bit, won }),
-            b"true" => Ok(Outcome { value: true, won }),
-            b"false" => Ok(Outcome { value: false, won }),
-            _ => Err(self.0.0.error(ErrorKind::NotABit)),
+        match self.0.decide(key.as_ref(), text)? {
+            None => Ok(Outcome { value: bit, won: true }),
+            Some(rival) if rival.is(b"true") => Ok(Outcome { value: true, won: false }),
+            Some(rival) if rival.is(b"false") => Ok(Outcome { value: false, won: false }),
+            Some(rival) => {
+                rival.read(&mut Vec::new())?;
+                Err(self.0.0.error(ErrorKind::NotABit))
+            }
         }
     }
 

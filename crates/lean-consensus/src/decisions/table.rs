@@ -14,11 +14,12 @@ use crate::seats::Seat;
 use crate::slot::Slot;
 use crate::{Error, ErrorKind, Result};
 
-/// A verdict is sealed, and holds some bits of the key's hash above a record number.
-const RECORD_BITS: u32 = 25;
+/// A verdict is sealed, and holds a record number above this many bits of the key's hash. The
+/// other way round, a small number would leave zeros in between, and the word could lose either
+/// end and still be sealed.
 const TAG_BITS: u32 = 27;
 /// The verdict of an undecided bucket: a record number that no file reaches.
-pub(crate) const OPEN: u64 = seal((1 << RECORD_BITS) - 1);
+pub(crate) const OPEN: u64 = seal(SEAL_LIMIT - 1);
 
 const VALUE_DAMAGED: &str = "a value fails its check";
 
@@ -36,19 +37,41 @@ impl Key<'_> {
 }
 
 /// What a bucket holds, for one who looks for a key.
-enum Bucket {
+enum Bucket<'a> {
     Open,
     OtherKey,
-    /// The key, whose value has been copied out.
-    Found,
+    Found(Decided<'a>),
+}
+
+/// A key's value, where it lies for good.
+#[derive(Clone, Copy)]
+pub(crate) struct Decided<'a> {
+    region: &'a Region,
+    held: Contents<'a>,
+    bucket: u64,
+    /// The key's.
+    hash: u64,
+}
+
+impl Decided<'_> {
+    #[inline(always)]
+    pub fn read(self, value: &mut Vec<u8>) -> Result<()> {
+        let whole = self.held.read(self.bucket, self.hash, value);
+        if whole { Ok(()) } else { Err(self.region.damaged(VALUE_DAMAGED)) }
+    }
+
+    /// Whether it is `value`, and whole.
+    pub fn is(self, value: &[u8]) -> bool {
+        self.held.has_value(self.bucket, self.hash, value)
+    }
 }
 
 #[derive(Debug)]
 pub(crate) struct Table(pub Region);
 
 impl Table {
-    /// Decides `key`, and says whether `value` won. If not, the winner is left in `decided`.
-    pub fn decide(&self, key: &[u8], value: &[u8], decided: &mut Vec<u8>) -> Result<bool> {
+    /// Decides `key`, and returns the value that beat `value`, if one did.
+    pub fn decide(&self, key: &[u8], value: &[u8]) -> Result<Option<Decided<'_>>> {
         let region = &self.0;
         let key = self.key(key)?;
         region.check_size("value", value, region.header.max_value)?;
@@ -63,26 +86,26 @@ impl Table {
         let mut probes = self.probes(key);
         let mut bucket = loop {
             let bucket = probes.next().ok_or_else(|| self.full())?;
-            match self.look(bucket, key, decided)? {
+            match self.look(bucket, key)? {
                 Bucket::Open => break bucket,
                 Bucket::OtherKey => {}
-                Bucket::Found => return Ok(false),
+                Bucket::Found(decided) => return Ok(Some(decided)),
             }
         };
 
         let seated = region.sit()?;
         let draft = self.draft(seated.seat, key, value)?;
-        let offer = seal(key.tag() << RECORD_BITS | draft.record.id.get());
+        let offer = seal(draft.record.id.get() << TAG_BITS | key.tag());
         loop {
-            if region.verdicts()[bucket as usize].peek() == OPEN
+            if region.verdicts()[bucket as usize].load() == OPEN
                 && self.slot(bucket)?.propose(region, seated.seat, draft, offer)?
             {
-                return Ok(true);
+                return Ok(None);
             }
-            match self.look(bucket, key, decided)? {
+            match self.look(bucket, key)? {
                 Bucket::Open => return Err(region.damaged("a decided bucket is open again")),
                 Bucket::OtherKey => bucket = probes.next().ok_or_else(|| self.full())?,
-                Bucket::Found => return Ok(false),
+                Bucket::Found(decided) => return Ok(Some(decided)),
             }
         }
     }
@@ -91,21 +114,24 @@ impl Table {
     pub fn get(&self, key: &[u8], value: &mut Vec<u8>) -> Result<bool> {
         let key = self.key(key)?;
         for bucket in self.probes(key) {
-            match self.look(bucket, key, value)? {
+            match self.look(bucket, key)? {
                 Bucket::Open => break,
                 Bucket::OtherKey => {}
-                Bucket::Found => return Ok(true),
+                Bucket::Found(decided) => return decided.read(value).map(|()| true),
             }
         }
         Ok(false)
     }
 
     /// The key and value in `bucket`, if it is decided.
+    #[cold]
     pub fn entry(&self, bucket: u64) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
-        let Some((_, number)) = self.verdict(bucket)? else { return Ok(None) };
-        let (mut buffer, mut value) = ([0; MAX_KEY], Vec::new());
-        let key = self.read(bucket, self.contents(number)?, &mut buffer, &mut value)?;
-        Ok(Some((key.to_vec(), value)))
+        let Some((_, record)) = self.verdict(bucket)? else { return Ok(None) };
+        let held = self.contents(record)?;
+        let (key, mut value) = (held.key(), Vec::new());
+        let hash = xxh3_64_with_seed(&key, self.0.header.salt);
+        Decided { region: &self.0, held, bucket, hash }.read(&mut value)?;
+        Ok(Some((key, value)))
     }
 
     /// How many buckets are decided.
@@ -134,48 +160,36 @@ impl Table {
     /// The tag and record number of a decided bucket.
     #[inline(always)]
     fn verdict(&self, bucket: u64) -> Result<Option<(u64, u64)>> {
-        match self.0.verdicts()[bucket as usize].peek() {
+        match self.0.observe(&self.0.verdicts()[bucket as usize]) {
             OPEN => Ok(None),
-            word => unseal(word, SEAL_LIMIT)
-                .map(|payload| Some((payload >> RECORD_BITS, payload & ((1 << RECORD_BITS) - 1))))
+            word => unseal(word, self.0.layout.records << TAG_BITS)
+                .map(|payload| Some((payload & ((1 << TAG_BITS) - 1), payload >> TAG_BITS)))
                 .ok_or_else(|| self.0.damaged("a bucket fails its check")),
         }
     }
 
     #[inline(always)]
-    fn look(&self, bucket: u64, key: Key, value: &mut Vec<u8>) -> Result<Bucket> {
+    fn look(&self, bucket: u64, key: Key) -> Result<Bucket<'_>> {
         Ok(match self.verdict(bucket)? {
             None => Bucket::Open,
             Some((tag, _)) if tag != key.tag() => Bucket::OtherKey,
-            Some((_, number)) => match self.contents(number)? {
-                held if !held.has_key(key.bytes) => {
-                    // Two keys seldom share a tag. Make sure that this is not ours, damaged.
-                    self.read(bucket, held, &mut [0; MAX_KEY], value)?;
+            Some((_, record)) => {
+                let held = self.contents(record)?;
+                // Two keys seldom share a tag. Make sure that this is not ours, damaged.
+                if held.has_key(key.bytes)
+                    || self.entry(bucket)?.is_some_and(|(whole, _)| whole == key.bytes)
+                {
+                    Bucket::Found(Decided { region: &self.0, held, bucket, hash: key.hash })
+                } else {
                     Bucket::OtherKey
                 }
-                held if held.read(bucket, key.hash, value) => Bucket::Found,
-                _ => return Err(self.0.damaged(VALUE_DAMAGED)),
-            },
+            }
         })
     }
 
     #[inline(always)]
     fn contents(&self, record: u64) -> Result<Contents<'_>> {
         self.0.record(record)?.contents().ok_or_else(|| self.0.damaged(VALUE_DAMAGED))
-    }
-
-    /// Copies out and checks whatever key and value a bucket holds.
-    fn read<'k>(
-        &self,
-        bucket: u64,
-        held: Contents,
-        buffer: &'k mut [u8; MAX_KEY],
-        value: &mut Vec<u8>,
-    ) -> Result<&'k [u8]> {
-        let salt = self.0.header.salt;
-        held.key(buffer)
-            .filter(|key| held.read(bucket, xxh3_64_with_seed(key, salt), value))
-            .ok_or_else(|| self.0.damaged(VALUE_DAMAGED))
     }
 
     #[inline(always)]

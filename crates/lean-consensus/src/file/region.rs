@@ -38,6 +38,13 @@ impl Region {
         self.error(ErrorKind::damaged(what))
     }
 
+    /// Reads a verdict or the floor in the one order of all `SeqCst` accesses, which makes
+    /// reads linearizable. Rust allows only relaxed loads from a read-only mapping.
+    #[inline(always)]
+    pub fn observe(&self, word: &Word64) -> u64 {
+        if self.is_writable() { word.load() } else { word.load_fenced() }
+    }
+
     /// The payload of a sealed word, which must be below `limit`.
     #[inline]
     pub fn unseal(&self, word: &Word64, limit: u64, what: &str) -> Result<u64> {
@@ -52,6 +59,7 @@ impl Region {
         Ok(())
     }
 
+    #[inline(always)]
     pub fn is_writable(&self) -> bool {
         self.seats.is_some()
     }

@@ -122,6 +122,11 @@ impl Log {
         self.0.region.is_replaced()
     }
 
+    #[cfg(test)]
+    pub(crate) fn region(&self) -> &Region {
+        &self.0.region
+    }
+
     /// A seat from which to propose `value`, if that fits.
     #[inline]
     fn sit_with(&self, value: &[u8]) -> Result<Seated<'_>> {

@@ -11,7 +11,7 @@ use std::sync::atomic::Ordering::{Acquire, Release};
 use lean_region::Word64;
 
 use super::blocks::{Block, Cursor, Stamped};
-use crate::file::{Layout, Region, seal};
+use crate::file::{Layout, Region, seal, unseal};
 use crate::record::{Draft, Record, RecordId};
 use crate::seats::Seat;
 use crate::slot::{Slot, Unsettled};
@@ -251,13 +251,14 @@ impl Ring {
 
     #[inline(always)]
     fn verdict(&self, at: Position) -> Result<Verdict> {
-        Verdict::decode(self.cell(at).peek(), &self.region.layout)
+        Verdict::decode(self.region.observe(self.cell(at)), &self.region.layout)
             .ok_or_else(|| self.region.damaged("its ring has a blank cell"))
     }
 
     #[inline(always)]
     fn floor(&self) -> Result<u64> {
-        self.region.unseal(self.region.floor(), MAX_ENTRIES + 1, "its floor fails its check")
+        unseal(self.region.observe(self.region.floor()), MAX_ENTRIES + 1)
+            .ok_or_else(|| self.region.damaged("its floor fails its check"))
     }
 
     /// The floor only rises, so room that is seen here is still there when the entry lands.
