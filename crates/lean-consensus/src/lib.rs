@@ -29,8 +29,8 @@
 //!
 //! A writer needs one of the file's seats (256 by default); a reader does not. A handle takes
 //! a seat at its first write and keeps it until its last clone is dropped or the process dies.
-//! Threads that write at the same moment take one each. Taking a seat makes system calls, and
-//! the progress promises above hold from then on.
+//! Threads that write at the same moment take one each, or take turns if the file has no more.
+//! Taking a seat makes system calls, and the progress promises above hold from then on.
 //!
 //! # Threads, async and fork
 //!

@@ -54,7 +54,7 @@ impl Log {
     }
 
     /// Adds an entry, and returns its index. If the caller dies in here, the entry lands whole
-    /// and once, or not at all.
+    /// and once, or not at all; it may land after the death.
     pub fn append(&self, value: impl AsRef<[u8]>) -> Result<u64> {
         let value = value.as_ref();
         self.0.append(self.sit_with(value)?.seat, value)
@@ -100,7 +100,7 @@ impl Log {
     }
 
     /// From the oldest index that is kept to the index of the next entry. The two ends are
-    /// read one after the other.
+    /// read one after the other, so the start may be behind.
     pub fn bounds(&self) -> Result<Range<u64>> {
         self.0.bounds()
     }
