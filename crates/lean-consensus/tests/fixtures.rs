@@ -1,0 +1,156 @@
+//! Files of every released format open whole, and go on working.
+//!
+//! `fixtures/N/` holds a file of each kind in format N, and is never changed. The table and the
+//! log are copies made in the middle of a write, so they also hold what a dead writer leaves.
+//! For a new format, add its number to [`FORMATS`] and run the ignored test.
+
+use std::cell::RefCell;
+use std::path::{Path, PathBuf};
+use std::{fs, time::Duration};
+
+use lean_consensus::{Decisions, Election, ErrorKind, Kind, Log, Status};
+use lean_region::Locks;
+use lean_region::hooks::{self, Step};
+
+/// Each format, with the first term of its election.
+const FORMATS: [(u32, u64); 1] = [(1, 1_797_635_998_806_651)];
+
+const PAIRS: [(&[u8], &[u8]); 4] = [
+    (b"", b"no key"),
+    (b"no value", b""),
+    (b"migrate", b"true"),
+    (b"\xff\0\n and more than sixteen bytes", b"the largest value, to the byte: 40 bytes"),
+];
+
+fn entry(index: u64) -> Vec<u8> {
+    format!("entry {index}").into()
+}
+
+fn directory(format: u32) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/fixtures/{format}"))
+}
+
+/// Checks a copy of each format's fixture of that kind.
+fn each(kind: Kind, check: impl Fn(&Path, u64)) {
+    for (format, first_term) in FORMATS {
+        let scratch = tempfile::tempdir().unwrap();
+        let path = scratch.path().join("copy");
+        fs::copy(directory(format).join(kind.to_string()), &path).unwrap();
+        let status = Status::open(&path).unwrap();
+        assert_eq!((status.kind, status.format, status.seats), (kind, format, 3));
+        assert!(status.holders.is_empty());
+        check(&path, first_term);
+    }
+}
+
+#[test]
+fn the_format_that_is_written_has_fixtures() {
+    let scratch = tempfile::tempdir().unwrap();
+    let path = scratch.path().join("new");
+    Log::open(&path).unwrap();
+    assert_eq!(Status::open(&path).unwrap().format, FORMATS[FORMATS.len() - 1].0);
+}
+
+#[test]
+fn a_table_keeps_its_values_and_its_dead_writers_proposal() {
+    each(Kind::Decisions, |path, _| {
+        let table = Decisions::open(path).unwrap();
+        assert_eq!(table.entries().map(Result::unwrap).count(), PAIRS.len());
+        for (key, value) in PAIRS {
+            assert_eq!(table.get(key).unwrap().unwrap(), value);
+        }
+        assert_eq!(table.get("pending").unwrap(), None);
+        assert_eq!(table.decide("pending", "new").unwrap().value, b"old");
+
+        assert!(table.decide("last", "new").unwrap().won);
+        let full = table.decide("one too many", "").unwrap_err();
+        assert!(matches!(full.kind(), ErrorKind::Full { capacity: 6, .. }), "{full}");
+    });
+}
+
+#[test]
+fn a_log_keeps_its_entries_and_its_dead_writers_proposal() {
+    each(Kind::Log, |path, _| {
+        let log = Log::open(path).unwrap();
+        assert_eq!(log.bounds().unwrap(), 10..13);
+        assert_eq!(log.append(entry(14)).unwrap(), 14);
+        for index in 10..15 {
+            assert_eq!(log.get(index).unwrap().unwrap(), entry(index));
+        }
+        let full = log.append("one too many").unwrap_err();
+        assert!(matches!(full.kind(), ErrorKind::Full { capacity: 5, .. }), "{full}");
+
+        let other = Log::open(path).unwrap();
+        for index in 15..40 {
+            log.trim(index).unwrap();
+            assert_eq!([&log, &other][index as usize % 2].append(entry(index)).unwrap(), index);
+            assert_eq!(log.get(index).unwrap().unwrap(), entry(index));
+        }
+    });
+}
+
+#[test]
+fn an_election_knows_its_leader_and_goes_on_from_its_term() {
+    each(Kind::Election, |path, first_term| {
+        let election = Election::open(path).unwrap();
+        assert_eq!(election.leader().unwrap(), None);
+
+        // Stand in for a process of that release: it has seat 0, and leads by entry 2.
+        let locks = Locks::new(|| fs::File::options().write(true).open(path)).unwrap();
+        assert!(locks.try_lock(0).unwrap() && locks.try_lock(3 * 4096).unwrap());
+        let old = election.leader().unwrap().unwrap();
+        assert_eq!((old.term.get(), &old.name[..]), (first_term + 2, &b"blue"[..]));
+        assert_eq!(Status::open(path).unwrap().holders[0].pid, old.pid);
+        assert!(election.try_campaign().unwrap().is_none());
+
+        // It does not renew its lease.
+        let new = election.campaign_timeout(Duration::from_secs(30)).unwrap().unwrap();
+        assert_eq!(new.term().get(), first_term + 3);
+    });
+}
+
+#[test]
+#[ignore = "writes the fixtures of a new format"]
+fn write_fixtures() {
+    let to = directory(FORMATS[FORMATS.len() - 1].0);
+    fs::create_dir(&to).expect("a format's fixtures are written once");
+    let scratch = tempfile::tempdir().unwrap();
+
+    // Each first handle keeps seat 0, so that the dead writer's seat is not the first reused.
+    let path = scratch.path().join("decisions");
+    let first = Decisions::options().capacity(6).max_value(40).seats(3).open(&path).unwrap();
+    for (key, value) in PAIRS {
+        first.decide(key, value).unwrap();
+    }
+    let dying = Decisions::open(&path).unwrap();
+    copy_before_verdict(&path, &to, || assert!(dying.decide("pending", "old").unwrap().won));
+
+    let path = scratch.path().join("log");
+    let options = Log::options().capacity(5).max_value(40).seats(3).keep_all(true);
+    let first = options.open(&path).unwrap();
+    for index in 0..13 {
+        first.trim(u64::saturating_sub(index, 2)).unwrap();
+        first.append(entry(index)).unwrap();
+    }
+    let dying = Log::open(&path).unwrap();
+    copy_before_verdict(&path, &to, || assert_eq!(dying.append(entry(13)).unwrap(), 13));
+
+    let options = Election::options().seats(3).name("blue").lease(Duration::from_millis(100));
+    let election = options.open(to.join("election")).unwrap();
+    let terms = [(); 3].map(|()| election.campaign().unwrap().term());
+    println!("the first term is {}", terms[0]);
+}
+
+/// Copies the file as it is when `write` has won its slot, and has yet to record the verdict.
+/// That is its last compare-and-swap.
+fn copy_before_verdict(file: &Path, directory: &Path, write: impl FnOnce()) {
+    thread_local!(static COPY: RefCell<Option<(PathBuf, PathBuf)>> = const { RefCell::new(None) });
+    hooks::install(|step| {
+        if let (Step::Update { .. }, Some((from, to))) = (step, COPY.with_borrow(Clone::clone)) {
+            fs::copy(from, to).unwrap();
+        }
+    });
+    COPY.set(Some((file.into(), directory.join(file.file_name().unwrap()))));
+    write();
+    COPY.set(None);
+}
