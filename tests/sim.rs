@@ -48,10 +48,18 @@ fn rounds_gives_a_row_for_each_law_and_size() {
 
 #[test]
 fn output_follows_the_seed_and_not_the_threads() {
-    let run = |flags| text(&format!("rounds --procs 3,50 --trials 700 --csv {flags}"));
-    let one = run("--seed 5 --threads 1");
-    assert_eq!(one, run("--seed 5 --threads 7"));
-    assert_ne!(one, run("--seed 6 --threads 1"));
+    for args in [
+        "rounds --procs 3,50 --trials 700",
+        "tail --noise exp --trials 700",
+        "unfairness --caps 9 --trials 5000",
+        "kill-leaders --procs 50 --kills 9 --trials 100",
+        "hybrid --procs 5 --quantum 8 --trials 1000",
+    ] {
+        let run = |flags| text(&format!("{args} --csv {flags}"));
+        let one = run("--seed 5 --threads 1");
+        assert_eq!(one, run("--seed 5 --threads 7"), "{args}");
+        assert_ne!(one, run("--seed 6 --threads 1"), "{args}");
+    }
 }
 
 #[test]
@@ -64,7 +72,7 @@ fn tables_and_csv_show_the_same_row() {
     );
     assert_eq!(
         text(&format!("{args} --csv")),
-        "noise,procs,trials,mean_first_round,ci95,mean_last_round,max_round,mean_ops,killed,\
+        "noise,procs,trials,mean_first_round,ci95,mean_last_round,max_round,mean_ops,kills,\
          backup_trials,undecided_trials\nnone,4,3,2,0,2,2,8,0,0,0\n"
     );
 }
@@ -79,7 +87,7 @@ fn each_flag_of_the_model_takes_effect() {
     assert!(
         number(&row("--delay 3"), "mean_first_round") > 2.0 * number(&plain, "mean_first_round")
     );
-    assert_eq!(row("--kill-leaders 1")["killed"], 200);
+    assert_eq!(row("--kill-leaders 1")["kills"], 200);
     let halted = row("--halt-prob 1");
     assert!(halted["undecided_trials"] == 200 && halted["mean_first_round"].is_null(), "{halted}");
     let (cas, walk) = (row("--max-rounds 1"), row("--max-rounds 1 --backup walk"));
@@ -104,6 +112,8 @@ fn every_experiment_prints_rows_and_draws_its_curves() {
         ("kill-leaders --procs 32 --kills 0,4,99 --trials 20", 6, "unopposed writer"),
         ("average-adversary --procs 2,8 --trials 20", 6, "every write"),
         ("skip-redundant --noise exp --procs 2,8 --trials 20", 4, "exp, skipped"),
+        ("hybrid --procs 2 --quantum 8,9", 4, "first, 2 processes"),
+        ("replay 00000000000000000000:a1b1c1d1e1f1g1h1i1j1k1l1m1n1o1p1q1r1s1t1", 20, "+2"),
     ] {
         let csv = stdout(command(args).args(["--csv", "--plot"]).arg(&path).assert());
         assert_eq!(csv.lines().count(), 1 + count, "{args}");
@@ -140,10 +150,18 @@ fn bad_input_is_refused_with_its_cause() {
         ("rounds --json --csv", "cannot be used with"),
         ("rounds --plot figure.png", "must end in .svg"),
         ("rounds --plot no/such/figure.svg", "no directory"),
+        ("rounds --proc 2", "a similar argument exists: '--procs'"),
+        ("rounds --noise a\n\nb\x07\x1b[2J\u{9b}", "no noise law is called"),
+        ("replay", "<SCHEDULE>"),
+        ("replay 01:c1", "process c has no input"),
+        ("hybrid --procs 257", "1..=256"),
+        ("real --unit 0s", "a time above 0"),
+        ("real --noise exp,heavy-tail", "give it a low cap"),
     ] {
         let run = command(args).assert().code(2).stdout("");
         let said = String::from_utf8_lossy(&run.get_output().stderr);
-        assert!(said.contains(cause), "{args}: {said}");
+        let line = said.strip_suffix('\n').unwrap();
+        assert!(line.contains(cause) && !line.contains(char::is_control), "{args}: {said}");
     }
 }
 

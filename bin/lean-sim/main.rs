@@ -1,5 +1,6 @@
 //! lean-sim: the paper's experiments, on the state machine that real processes run.
 
+mod complaint;
 mod experiments;
 mod hybrid;
 mod plot;
@@ -9,7 +10,7 @@ mod study;
 
 use std::{io, process::ExitCode};
 
-use clap::{Parser, Subcommand};
+use clap::{Parser, Subcommand, error::ErrorKind};
 use lean_tools::completions::{self, Shell};
 
 use crate::experiments::{
@@ -70,14 +71,23 @@ fn run(command: Command) -> anyhow::Result<()> {
 }
 
 fn main() -> ExitCode {
-    match run(Cli::parse().command) {
+    let outcome = match Cli::try_parse() {
+        Ok(cli) => run(cli.command),
+        Err(help) if is_help(&help) => help.exit(),
+        Err(error) => Err(anyhow::anyhow!(complaint::of_usage(&error))),
+    };
+    match outcome {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
         Err(error) => {
-            eprintln!("lean-sim: {error:#}");
+            complaint::print(&format!("{error:#}"));
             ExitCode::from(if error.is::<study::Violation>() { 1 } else { 2 })
         }
     }
+}
+
+fn is_help(error: &clap::Error) -> bool {
+    !error.use_stderr() || error.kind() == ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand
 }
 
 fn is_closed_pipe(error: &anyhow::Error) -> bool {

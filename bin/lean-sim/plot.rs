@@ -12,6 +12,10 @@ use plotters::{
 
 const SIZE: (u32, u32) = (860, 480);
 const FONT: &str = "sans-serif";
+/// The legend has room for this many names, and a line that counts the rest.
+const LEGEND_ROWS: i32 = 18;
+/// Longer names are cut.
+const LEGEND_CHARS: usize = 40;
 
 /// Okabe and Ito's colours, which colour-blind readers can tell apart.
 const COLOURS: [RGBColor; 7] = [
@@ -71,7 +75,8 @@ impl Plot {
         page.fill(&WHITE)?;
         let body = page.margin(12, 0, 0, 0).titled(&self.title, (FONT, 20))?;
         let longest = self.series.iter().map(|series| series.0.len()).max().unwrap_or(0);
-        let (left, legend) = body.split_horizontally(SIZE.0 - 50 - 7 * longest.min(40) as u32);
+        let (left, legend) =
+            body.split_horizontally(SIZE.0 - 50 - 7 * longest.min(LEGEND_CHARS) as u32);
         let mut chart = ChartBuilder::on(&left)
             .margin(12)
             .x_label_area_size(44)
@@ -99,14 +104,30 @@ impl Plot {
                 let ends = [place(x, y - error?), place(x, y + error?)];
                 Some(PathElement::new(ends, colour.stroke_width(2)))
             }))?;
-            legend
-                .draw(&PathElement::new([(4, 22 * row), (26, 22 * row)], colour.stroke_width(3)))?;
-            legend.draw(&Text::new(name.as_str(), (32, 22 * row - 6), (FONT, 15)))?;
+            if row <= LEGEND_ROWS {
+                let dash = [(4, 22 * row), (26, 22 * row)];
+                legend.draw(&PathElement::new(dash, colour.stroke_width(3)))?;
+                legend.draw(&Text::new(shortened(name), (32, 22 * row - 6), (FONT, 15)))?;
+            }
+        }
+        if let unnamed @ 1.. = self.series.len().saturating_sub(LEGEND_ROWS as usize) {
+            legend.draw(&Text::new(
+                format!("+{unnamed}"),
+                (4, 22 * LEGEND_ROWS + 16),
+                (FONT, 15),
+            ))?;
         }
         page.present()?;
         drop((chart, legend));
         drop((left, body, page));
         Ok(svg)
+    }
+}
+
+fn shortened(name: &str) -> String {
+    match name.char_indices().nth(LEGEND_CHARS) {
+        Some((end, _)) => format!("{}…", &name[..end]),
+        None => name.to_owned(),
     }
 }
 

@@ -198,7 +198,7 @@ fn row(case: Case, summary: &Summary) -> Row {
         .with("mean_last_round", summary.last_rounds.mean())
         .with("max_round", summary.last_rounds.max())
         .with("mean_ops", mean_ops(&case.model, summary))
-        .with("killed", Cell::Rare(summary.killed))
+        .with("kills", Cell::Rare(summary.killed))
         .with("backup_trials", Cell::Rare(summary.backup_trials))
         .with("undecided_trials", Cell::Rare(summary.trials - summary.first_rounds.count()))
 }

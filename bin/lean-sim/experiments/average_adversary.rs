@@ -8,11 +8,11 @@ use crate::{
     study::{self, Case, FIRST_ROUND, Noise, PROCESSES, StudyFlags},
 };
 
-/// Ways to spend the same allowance. The first is within the paper's model.
+/// Ways to spend the same allowance. Only the last has no bound on a single delay.
 const STRATEGIES: [(&str, Option<Twist>); 3] = [
     ("every operation", None),
     ("every write", Some(Twist::SaveForWrites)),
-    ("rounds 1 2 4 8 ...", Some(Twist::SaveForDoublings)),
+    ("doubling rounds", Some(Twist::SaveForDoublings)),
 ];
 
 #[derive(clap::Args)]

@@ -40,7 +40,7 @@ pub fn lower_bound(args: Args) -> anyhow::Result<()> {
     let mut report = args.curve("two-point:1:2", "The lower bound's schedule: pauses of 1 or 2")?;
     for (row, &procs) in report.rows.iter_mut().zip(&args.procs) {
         let bound = proven_rounds(procs);
-        *row = std::mem::take(row).with("bound", bound);
+        *row = std::mem::take(row).with("proven_rounds", bound);
         report.plot.add("bound from the proof", Estimate::bare(bound).at(procs));
     }
     args.study.output.show(&report)

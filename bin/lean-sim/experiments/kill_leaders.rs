@@ -38,7 +38,7 @@ pub struct Args {
 pub fn run(args: Args) -> anyhow::Result<()> {
     let case = |victim, kills| {
         let case = Case::new(&args.noise, args.procs, args.trials).in_series("victim", victim);
-        Case { x: kills, labels: case.labels.with("kills", kills), ..case }
+        Case { x: kills, labels: case.labels.with("kills_allowed", kills), ..case }
     };
     let leaders = args.kills.iter().map(|&kills| {
         let mut case = case("first into a round", kills);

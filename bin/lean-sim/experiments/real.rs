@@ -4,9 +4,10 @@ use std::{
     env,
     path::PathBuf,
     process::{Command, Stdio},
+    time::Duration,
 };
 
-use anyhow::{Context, bail};
+use anyhow::{Context, bail, ensure};
 use clap::value_parser;
 use lean_sim::Law;
 use lean_tools::{flags::NOISE_HELP, progress::Progress};
@@ -40,8 +41,8 @@ pub struct Args {
     trials: u32,
 
     /// The length of a noise unit
-    #[arg(long, value_name = "TIME", default_value = "1ms")]
-    unit: humantime::Duration,
+    #[arg(long, value_name = "TIME", value_parser = unit, default_value = "1ms")]
+    unit: Duration,
 
     #[command(flatten)]
     study: StudyFlags,
@@ -55,6 +56,12 @@ struct Run {
 }
 
 pub fn run(args: Args) -> anyhow::Result<()> {
+    // lean-run would lower this cap, and so run another law than the model.
+    let uncapped: Law = "heavy-tail".parse()?;
+    ensure!(
+        args.noise.iter().all(|noise| noise.law != uncapped),
+        "real processes cannot sleep through heavy-tail; give it a low cap, as in heavy-tail:3"
+    );
     let each = args.trials.div_ceil(RUNS);
     let settings: Vec<_> = args
         .noise
@@ -65,7 +72,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         settings.iter().map(|&(noise, procs)| Case::new(noise, procs, each * RUNS * MODEL_SHARE));
     let models = args.study.run(cases.collect())?;
 
-    let title = format!("Real processes beside the model, with a unit of {}", args.unit);
+    let title = format!("Real processes beside the model, with a unit of {:?}", args.unit);
     let mut plot = Plot::new(title, PROCESSES, FIRST_ROUND);
     let mut rows = Vec::new();
     let progress = Progress::new(settings.len() as u64 * u64::from(RUNS), "runs");
@@ -91,11 +98,17 @@ pub fn run(args: Args) -> anyhow::Result<()> {
                 .with("contested_trials", runs.iter().map(|run| run.contested_trials).sum::<u64>())
                 .with("mean_first_round", real.mean)
                 .with("ci95", real.ci95)
-                .with("model_first_round", model.map(|model| model.mean)),
+                .with("model_first_round", model.map(|model| model.mean))
+                .with("model_ci95", model.and_then(|model| model.ci95)),
         );
     }
     drop(progress);
     args.study.output.show(&Report { rows, plot })
+}
+
+fn unit(text: &str) -> Result<Duration, &'static str> {
+    let time = humantime::parse_duration(text).ok().filter(|time| !time.is_zero());
+    time.ok_or("expected a time above 0, such as 500us or 2ms")
 }
 
 fn mean_of(runs: &[Run]) -> Estimate {
