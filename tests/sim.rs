@@ -52,7 +52,7 @@ fn output_follows_the_seed_and_not_the_threads() {
         "rounds --procs 3,50 --trials 700",
         "tail --noise exp --trials 700",
         "unfairness --caps 9 --trials 5000",
-        "kill-leaders --procs 50 --kills 9 --trials 100",
+        "kill-leaders --procs 50 --kills-allowed 9 --trials 100",
         "hybrid --procs 5 --quantum 8 --trials 1000",
     ] {
         let run = |flags| text(&format!("{args} --csv {flags}"));
@@ -109,8 +109,8 @@ fn every_experiment_prints_rows_and_draws_its_curves() {
         ("lower-bound --procs 2,4000 --trials 20", 2, "bound from the proof"),
         ("normal-curve --procs 2,4000 --trials 20", 2, "normal"),
         ("unfairness --caps 2,31 --trials 100", 3, "heavy-tail"),
-        ("kill-leaders --procs 32 --kills 0,4,99 --trials 20", 6, "unopposed writer"),
-        ("average-adversary --procs 2,8 --trials 20", 6, "every write"),
+        ("kill-leaders --procs 32 --kills-allowed 0,4,99 --trials 20", 6, "unopposed-writer"),
+        ("average-adversary --procs 2,8 --trials 20", 6, "every-write"),
         ("skip-redundant --noise exp --procs 2,8 --trials 20", 4, "exp, skipped"),
         ("hybrid --procs 2 --quantum 8,9", 4, "first, 2 processes"),
         ("replay 00000000000000000000:a1b1c1d1e1f1g1h1i1j1k1l1m1n1o1p1q1r1s1t1", 20, "+2"),
@@ -186,15 +186,15 @@ fn real_processes_are_set_beside_the_model() {
     let rows = rows("real --noise exp,none --procs 2 --trials 15 --unit 100us");
     assert_eq!(rows.len(), 2);
     assert!(rows.iter().all(|row| row["trials"] == 20 && number(row, "mean_first_round") >= 2.0));
-    assert!((number(&rows[0], "model_first_round") - 2.875).abs() < 0.25);
-    assert!(rows[1]["model_first_round"].is_null());
+    assert!((number(&rows[0], "model_mean_first_round") - 2.875).abs() < 0.25);
+    assert!(rows[1]["model_mean_first_round"].is_null());
 }
 
 #[test]
 fn hybrids_worst_schedule_replays_into_the_backup() {
     let found = rows("hybrid --quantum 8 --procs 2");
     assert!(found[0]["partway"] == "first" && found[0]["max_ops"] == 12, "{}", found[0]);
-    assert!(found[1]["partway"] == "any" && found[1]["outcome"] == "never ends", "{}", found[1]);
+    assert!(found[1]["partway"] == "any" && found[1]["outcome"] == "never-ends", "{}", found[1]);
 
     let steps = rows(&format!("replay {} --max-rounds 3", found[1]["schedule"].as_str().unwrap()));
     let last = steps.last().unwrap();

@@ -63,8 +63,8 @@ pub fn run(args: Args) -> anyhow::Result<()> {
                 let (search, worst) = search(&hybrid, &args, &progress)?;
                 let (operations, outcome) = match worst.length {
                     Length::Operations(operations) => (Some(operations), "decides"),
-                    Length::PastTheLimit => (None, "over 64 rounds"),
-                    Length::Endless => (None, "never ends"),
+                    Length::PastTheLimit => (None, "over-64-rounds"),
+                    Length::Endless => (None, "never-ends"),
                 };
                 if let Some(operations) = operations {
                     let point = Estimate::bare(operations.into()).at(quantum);

@@ -10,9 +10,9 @@ use crate::{
 
 /// Ways to spend the same allowance. Only the last has no bound on a single delay.
 const STRATEGIES: [(&str, Option<Twist>); 3] = [
-    ("every operation", None),
-    ("every write", Some(Twist::SaveForWrites)),
-    ("doubling rounds", Some(Twist::SaveForDoublings)),
+    ("every-operation", None),
+    ("every-write", Some(Twist::SaveForWrites)),
+    ("doubling-rounds", Some(Twist::SaveForDoublings)),
 ];
 
 #[derive(clap::Args)]

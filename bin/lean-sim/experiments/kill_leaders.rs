@@ -25,7 +25,7 @@ pub struct Args {
         value_delimiter = ',',
         default_value = "0,2,4,8,16,32,64,128,256"
     )]
-    kills: Vec<u32>,
+    kills_allowed: Vec<u32>,
 
     /// Trials for each row
     #[arg(long, value_name = "T", value_parser = study::trials(), default_value = "200")]
@@ -40,13 +40,13 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         let case = Case::new(&args.noise, args.procs, args.trials).in_series("victim", victim);
         Case { x: kills, labels: case.labels.with("kills_allowed", kills), ..case }
     };
-    let leaders = args.kills.iter().map(|&kills| {
-        let mut case = case("first into a round", kills);
+    let leaders = args.kills_allowed.iter().map(|&kills| {
+        let mut case = case("first-into-round", kills);
         case.model.kill_leaders = kills;
         case
     });
-    let unopposed = args.kills.iter().map(|&kills| {
-        let mut case = case("unopposed writer", kills);
+    let unopposed = args.kills_allowed.iter().map(|&kills| {
+        let mut case = case("unopposed-writer", kills);
         case.model.twist = Some(Twist::KillUnopposed(kills));
         case
     });

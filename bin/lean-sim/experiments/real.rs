@@ -98,7 +98,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
                 .with("contested_trials", runs.iter().map(|run| run.contested_trials).sum::<u64>())
                 .with("mean_first_round", real.mean)
                 .with("ci95", real.ci95)
-                .with("model_first_round", model.map(|model| model.mean))
+                .with("model_mean_first_round", model.map(|model| model.mean))
                 .with("model_ci95", model.and_then(|model| model.ci95)),
         );
     }
