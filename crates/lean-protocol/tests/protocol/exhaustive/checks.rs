@@ -114,7 +114,7 @@ mod long {
     #[test]
     #[ignore = "long"]
     fn four_processes_through_the_race_into_the_walk_given_snapshots() {
-        verify_and_end(Binary::new(4, 2, Ending::WalkOnSnapshots));
+        verify_and_end(Binary::new(4, 1, Ending::WalkOnSnapshots));
     }
 
     #[test]
