@@ -109,6 +109,7 @@ impl Series {
             p50: at(0.5),
             p99: at(0.99),
             p99_9: at(0.999),
+            p99_99: at(0.9999),
             max: at(1.0),
         });
         Series { name, median, samples, tails }
@@ -128,6 +129,7 @@ pub struct Tails {
     pub p50: f64,
     pub p99: f64,
     pub p99_9: f64,
+    pub p99_99: f64,
     pub max: f64,
 }
 

@@ -70,7 +70,7 @@ fn row(Row { name, work, figures }: &Row, style: Style) -> String {
         heads.push("a second");
     }
     if figures.series.iter().any(|series| series.tails.is_some()) {
-        heads.extend(["p50", "p99", "p99.9", "max", "timed"]);
+        heads.extend(["p50", "p99", "p99.9", "p99.99", "max", "timed"]);
     }
     let line = |series: &Series| {
         let (low, high) = series.range();
@@ -80,7 +80,8 @@ fn row(Row { name, work, figures }: &Row, style: Style) -> String {
             cells.push(count(1e9 / series.median));
         }
         if let Some(tails) = series.tails {
-            cells.extend([tails.p50, tails.p99, tails.p99_9, tails.max].map(|ns| unit.show(ns)));
+            let times = [tails.p50, tails.p99, tails.p99_9, tails.p99_99, tails.max];
+            cells.extend(times.map(|ns| unit.show(ns)));
             cells.push(count(tails.timed as f64));
         }
         cells.resize(heads.len(), String::new());

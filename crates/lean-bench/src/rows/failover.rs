@@ -50,7 +50,7 @@ pub fn killed_large(bench: &Bench) -> Result<Figures> {
     contest.enter(OURS, |_| trial.run(Elector::Strict));
     contest.enter(FLOCK, |_| trial.run(Elector::Flock));
     trial.enter_etcd(&mut contest);
-    Ok(contest.run(bench.pick(5, 1), Unit::Ns)?.faster(&early(), FLOCK, Bound::AtLeast(50.0)))
+    Ok(contest.run(bench.pick(21, 1), Unit::Ns)?.faster(&early(), FLOCK, Bound::AtLeast(50.0)))
 }
 
 pub fn stopped(bench: &Bench) -> Result<Figures> {

@@ -1,5 +1,6 @@
 //! Entries in one order.
 
+mod backoff;
 mod blocks;
 mod follow;
 mod ring;
@@ -55,6 +56,9 @@ impl Log {
 
     /// Adds an entry, and returns its index. If the caller dies in here, the entry lands whole
     /// and once, or not at all; it may land after the death.
+    ///
+    /// A call that collides with another spins once before it tries again: for 1 µs, or up to
+    /// 256 µs among writers that never let up.
     pub fn append(&self, value: impl AsRef<[u8]>) -> Result<u64> {
         let value = value.as_ref();
         self.0.append(self.sit_with(value)?.seat, value)

@@ -4,12 +4,13 @@
 //! and names the record of the last, so recording entry `i` also drops entry `i - capacity`.
 //! Nobody proposes at an index before the one below it is decided, so there are no gaps.
 
-use std::ops::Range;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Release};
+use std::{mem, ops::Range};
 
 use lean_region::Word64;
 
+use super::backoff::stand_aside;
 use super::blocks::{Block, Cursor, Stamped};
 use crate::file::{Layout, Region, seal, unseal};
 use crate::record::{Draft, Record, RecordId};
@@ -79,10 +80,14 @@ impl Ring {
     /// loses a slot only to another entry.
     pub fn append(&self, seat: Seat, value: &[u8]) -> Result<u64> {
         let draft = self.draft(seat, value)?;
+        let mut lost_before = false;
         loop {
             let (head, block) = self.pin_head(seat)?;
             if self.contend(seat, draft, head, block)? {
                 return Ok(head.at.index);
+            }
+            if !mem::replace(&mut lost_before, true) {
+                stand_aside();
             }
         }
     }
