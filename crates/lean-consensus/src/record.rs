@@ -81,7 +81,8 @@ impl<'a> Record<'a> {
     /// Starts to fetch the lines that a small value takes.
     #[inline(always)]
     pub fn prefetch(self) {
-        self.words.iter().step_by(8).take(2).for_each(prefetch);
+        prefetch(&self.words[0]);
+        self.words.get(8).into_iter().for_each(prefetch);
     }
 
     /// The lengths of the key and the value, if they fit.

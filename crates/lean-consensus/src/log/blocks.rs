@@ -138,7 +138,8 @@ impl Stamped<'_> {
 
     #[inline(always)]
     fn decode(&self, word: u64) -> Option<Id> {
-        (word >> ID_BITS == self.stamp).then_some(Id((word % (1 << ID_BITS)) as u16))
+        let id = word ^ (self.stamp << ID_BITS);
+        (id < 1 << ID_BITS).then_some(Id(id as u16))
     }
 }
 

@@ -4,9 +4,9 @@
 //! and names the record of the last, so recording entry `i` also drops entry `i - capacity`.
 //! Nobody proposes at an index before the one below it is decided, so there are no gaps.
 
+use std::ops::Range;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Release};
-use std::{mem, ops::Range};
 
 use lean_region::Word64;
 
@@ -80,16 +80,7 @@ impl Ring {
     /// loses a slot only to another entry.
     pub fn append(&self, seat: Seat, value: &[u8]) -> Result<u64> {
         let draft = self.draft(seat, value)?;
-        let mut lost_before = false;
-        loop {
-            let (head, block) = self.pin_head(seat)?;
-            if self.contend(seat, draft, head, block)? {
-                return Ok(head.at.index);
-            }
-            if !mem::replace(&mut lost_before, true) {
-                stand_aside();
-            }
-        }
+        self.try_append(seat, draft)?.map_or_else(|| self.insist(seat, draft), Ok)
     }
 
     /// Proposes `value` at `index` only, and says whether it won.
@@ -155,6 +146,25 @@ impl Ring {
     fn draft(&self, seat: Seat, value: &[u8]) -> Result<Draft<'_>> {
         self.settle(seat)?;
         Ok(self.region.spare(seat)?.draft(&[], value, self.region.header.salt))
+    }
+
+    /// Proposes at the head, and returns its index if that won.
+    #[inline(always)]
+    fn try_append(&self, seat: Seat, draft: Draft) -> Result<Option<u64>> {
+        let (head, block) = self.pin_head(seat)?;
+        Ok(self.contend(seat, draft, head, block)?.then_some(head.at.index))
+    }
+
+    /// The rest of an append that has lost a slot.
+    #[cold]
+    #[inline(never)]
+    fn insist(&self, seat: Seat, draft: Draft) -> Result<u64> {
+        stand_aside();
+        loop {
+            if let Some(index) = self.try_append(seat, draft)? {
+                return Ok(index);
+            }
+        }
     }
 
     /// The seat still pins the block, so the slot's registers are as its last holder left them.
