@@ -35,7 +35,10 @@ fn one_that_decided_and_then_died_still_counts() {
     let pids = run.listed(2);
     until("worker 0 marks round 2", || fs::read(&region).unwrap()[3] == 1);
     until("worker 0 rests", || is_asleep(pids[0]));
-    pids.iter().for_each(|&pid| kill(pid, SIGKILL).unwrap());
+    kill(pids[0], SIGKILL).unwrap();
+    // The other's death ends the trial, so it must come second.
+    until("worker 0 is reaped", || !run.children().contains(&pids[0]));
+    kill(pids[1], SIGKILL).unwrap();
     let report = report(&run.finish(), 0);
     assert_eq!(column(&report, "outcome"), ["killed", "killed"]);
     assert_eq!(workers(&report)[0]["decision"], 1);
