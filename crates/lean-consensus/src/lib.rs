@@ -28,9 +28,10 @@
 //! # Seats
 //!
 //! A writer needs one of the file's seats (256 by default); a reader does not. A handle takes
-//! a seat at its first write and keeps it until its last clone is dropped or the process dies.
-//! Threads that write at the same moment take one each, or take turns if the file has no more.
-//! Taking a seat makes system calls, and the progress promises above hold from then on.
+//! a seat at its first proposal and keeps it until its last clone is dropped or the process dies.
+//! Threads that write at the same moment take one each, or take turns if the file has no more;
+//! between calls a handle keeps at most a sixteenth of the file's. Taking a seat makes system
+//! calls, and the progress promises above are for a thread that finds one kept.
 //!
 //! # Threads, async and fork
 //!

@@ -6,9 +6,9 @@
 
 use std::cell::RefCell;
 use std::path::{Path, PathBuf};
-use std::{fs, time::Duration};
+use std::{array, fs, sync::atomic::AtomicU8, time::Duration};
 
-use lean_consensus::{Decisions, Election, ErrorKind, Kind, Log, Status};
+use lean_consensus::{Decisions, Election, ErrorKind, Kind, Log, Race, Status};
 use lean_region::Locks;
 use lean_region::hooks::{self, Step};
 
@@ -107,6 +107,21 @@ fn an_election_knows_its_leader_and_goes_on_from_its_term() {
         let new = election.campaign_timeout(Duration::from_secs(30)).unwrap().unwrap();
         assert_eq!(new.term().get(), first_term + 3);
     });
+}
+
+#[test]
+fn the_bare_race_keeps_its_bytes() {
+    let after = |before: [u8; 128], bit| {
+        let memory = before.map(AtomicU8::new);
+        (Race::new(&memory).decide(bit), memory.map(AtomicU8::into_inner))
+    };
+    assert_eq!(after([0; _], false), (false, array::from_fn(|at| matches!(at, 0 | 2).into())));
+    assert_eq!(after([0; _], true), (true, array::from_fn(|at| matches!(at, 1 | 3).into())));
+
+    // Both sides have marked every round.
+    let tied = |backup| array::from_fn(|at| if at == 126 { backup } else { (at < 126).into() });
+    assert_eq!(after(tied(0), true), (true, tied(2)));
+    assert_eq!(after(tied(1), true), (false, tied(1)));
 }
 
 #[test]

@@ -90,11 +90,15 @@ impl Election {
 
     /// Leads if nobody does. It takes a lease's time to see that a leader is frozen, so this
     /// replaces one only if earlier calls on this handle have watched it for that long.
+    ///
+    /// It also fails while the kernel has yet to free a dead leader's locks, unless it may
+    /// [take over early](Options::early_takeover). To stand by, use [`campaign`](Self::campaign).
     pub fn try_campaign(&self) -> Result<Option<Leader>> {
         self.campaign_timeout(Duration::ZERO)
     }
 
-    /// The leader, if there is one. A frozen leader counts until it is replaced.
+    /// The leader, if there is one. A frozen leader counts until it is replaced. A dead one does
+    /// not, even before it can be succeeded.
     pub fn leader(&self) -> Result<Option<Incumbent>> {
         Ok(self.0.terms.leader()?.map(|reign| reign.incumbent))
     }
