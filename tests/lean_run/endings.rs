@@ -50,7 +50,10 @@ fn nor_does_one_that_was_still_starting() {
             pids = run.children();
             !pids.is_empty()
         });
-        stop(pids[pids.len() - 1]);
+        let newest = pids[pids.len() - 1];
+        stop(newest);
+        // Nothing can tie it to a coordinator that dies before its next call after the fork.
+        until("it has its own group", || nix::unistd::getpgid(Some(newest)) == Ok(newest));
         kill(run.pid(), SIGKILL).unwrap();
         until("every worker is dead", || pids.iter().all(|&pid| is_dead(pid)));
         run.finish();
