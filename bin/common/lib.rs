@@ -1,5 +1,6 @@
 //! What the binaries share. Not an interface for other programs.
 
+pub mod complaint;
 pub mod completions;
 pub mod flags;
 pub mod progress;

@@ -106,15 +106,6 @@ fn time(text: &str) -> Result<Duration, &'static str> {
     time.filter(|time| !time.is_zero()).ok_or("expected a time above 0, such as 500us, 2ms or 30s")
 }
 
-/// clap's complaint and its tip, without the usage that follows them.
-pub fn complaint(error: &clap::Error) -> String {
-    let text = error.render().to_string();
-    let is_usage = |line: &str| line.starts_with("Usage:") || line.starts_with("For more");
-    let lines = text.trim_start_matches("error: ").lines().take_while(|line| !is_usage(line));
-    let lines: Vec<_> = lines.map(str::trim).filter(|line| !line.is_empty()).collect();
-    lines.join(" ").replace(" tip: ", "; ")
-}
-
 /// The command that runs the same `trials` again. It leaves out the flags that only shape the
 /// output, since `--region` would refuse its own file.
 pub fn replay(matches: &ArgMatches, seed: u64, trials: u32) -> String {

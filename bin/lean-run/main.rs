@@ -28,6 +28,7 @@ use std::{process::ExitCode, time::Instant};
 
 use anyhow::{Context, Result, bail, ensure};
 use clap::{CommandFactory, FromArgMatches};
+use lean_tools::complaint;
 use nix::sys::signal::{SigSet, Signal, raise};
 
 use crate::board::Board;
@@ -57,7 +58,7 @@ fn main() -> ExitCode {
 fn command() -> Result<ExitCode> {
     let matches = match Cli::command().try_get_matches() {
         Ok(matches) => matches,
-        Err(error) if error.use_stderr() => bail!(cli::complaint(&error)),
+        Err(error) if error.use_stderr() => bail!(complaint::of_usage(&error)),
         Err(help) => help.exit(),
     };
     let cli = Cli::from_arg_matches(&matches)?;
@@ -117,14 +118,6 @@ fn print(text: &str) -> Result<()> {
     }
 }
 
-/// One line on stderr, whatever the paths and values in `message` hold.
 fn complain(message: &str) {
-    let mut line = String::from("lean-run: ");
-    for character in message.chars() {
-        match character.is_control() {
-            true => line.extend(character.escape_default()),
-            false => line.push(character),
-        }
-    }
-    let _ = io::stderr().write_all((line + "\n").as_bytes());
+    complaint::print("lean-run", message);
 }

@@ -1,6 +1,5 @@
 //! lean-sim: the paper's experiments, on the state machine that real processes run.
 
-mod complaint;
 mod experiments;
 mod hybrid;
 mod plot;
@@ -11,6 +10,7 @@ mod study;
 use std::{io, process::ExitCode};
 
 use clap::{Parser, Subcommand, error::ErrorKind};
+use lean_tools::complaint;
 use lean_tools::completions::{self, Shell};
 
 use crate::experiments::{
@@ -80,7 +80,7 @@ fn main() -> ExitCode {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
         Err(error) => {
-            complaint::print(&format!("{error:#}"));
+            complaint::print("lean-sim", &format!("{error:#}"));
             ExitCode::from(if error.is::<study::Violation>() { 1 } else { 2 })
         }
     }
