@@ -7,7 +7,9 @@
 use std::sync::atomic::{AtomicU64, Ordering::Acquire, Ordering::Relaxed};
 use std::{fs::File, io};
 
-use memmap2::{MmapOptions, MmapRaw};
+use libc::{MAP_PRIVATE, PROT_READ, PROT_WRITE};
+
+use crate::Mapping;
 
 /// What a canary says.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,14 +23,13 @@ pub enum Song {
 
 /// A word that lasts until its file is emptied. While the file is empty, a look raises SIGBUS.
 #[derive(Debug)]
-pub struct Canary(MmapRaw);
+pub struct Canary(Mapping);
 
 impl Canary {
     /// `file` may be read-only, and must not start with a [`Song`].
     pub fn new(file: &File, song: Song) -> io::Result<Canary> {
-        // SAFETY: no slice is ever made of it, so it does not matter that the file can change.
-        let page = unsafe { MmapOptions::new().len(size_of::<u64>()).map_copy(file) }?;
-        let canary = Canary(page.into());
+        let canary =
+            Canary(Mapping::new(file, size_of::<u64>(), PROT_READ | PROT_WRITE, MAP_PRIVATE)?);
         canary.word().store(song as u64, Relaxed);
         Ok(canary)
     }
@@ -53,13 +54,13 @@ impl Canary {
 
     /// Silences it for good. It never raises SIGBUS again.
     pub fn kill(&self) {
-        crate::mapping::blank(&self.0);
+        self.0.detach();
     }
 
     #[inline(always)]
     fn word(&self) -> &AtomicU64 {
         // SAFETY: the mapping starts on a page, is writable, lives as long as the borrow, and is
         // only ever reached as this atomic.
-        unsafe { AtomicU64::from_ptr(self.0.as_mut_ptr().cast()) }
+        unsafe { AtomicU64::from_ptr(self.0.start().cast()) }
     }
 }

@@ -7,7 +7,6 @@ use std::os::unix::fs::{FileExt, MetadataExt, PermissionsExt};
 use std::os::{fd::AsFd, fd::AsRawFd, unix::ffi::OsStrExt};
 use std::{io, path::Path, process, thread, time::Duration};
 
-use memmap2::MmapOptions;
 use nix::errno::Errno;
 use nix::fcntl::{AT_FDCWD, AtFlags, OFlag};
 use nix::sys::{stat::fstatat, statvfs::fstatvfs};
@@ -63,7 +62,7 @@ pub fn build_in_place(
 ) -> Result<(), CreateError> {
     // The files of `/proc` and `/sys` look empty too, and a write to one is an order. They
     // cannot be mapped.
-    MmapOptions::new().len(1).map_raw(file)?;
+    Mapping::new(file, 1, libc::PROT_READ | libc::PROT_WRITE, libc::MAP_SHARED)?;
     if size_limit() < size {
         return Err(CreateError::NoSpace { free: size_limit() });
     }

@@ -17,6 +17,7 @@ mod descriptor;
 mod directory;
 mod event;
 pub mod hooks;
+mod huge;
 mod in_use;
 pub mod job;
 mod locks;
@@ -65,4 +66,5 @@ pub use {
     space::size_limit,
     trail::Trail,
     upkeep::{forgo_upkeep, keep_touching},
+    view::prefetch_nth,
 };

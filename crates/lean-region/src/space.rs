@@ -6,7 +6,6 @@
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::{fs::File, io, os::fd::AsRawFd};
 
-use memmap2::{Advice, MmapOptions};
 use nix::errno::Errno;
 use nix::fcntl::{FallocateFlags, fallocate};
 use nix::sys::resource::{Resource, getrlimit};
@@ -14,6 +13,8 @@ use nix::sys::statfs::{BTRFS_SUPER_MAGIC, fstatfs};
 use nix::sys::statvfs::fstatvfs;
 
 use crate::hooks::{Step, before};
+use crate::huge::grow_by_huge_pages;
+use crate::mapping::{Advice, Mapping};
 
 const FS_NOCOW_FL: libc::c_int = 0x0080_0000;
 
@@ -56,6 +57,7 @@ pub(crate) fn grow(file: &File, size: u64) -> Result<(), CreateError> {
         return Err(CreateError::NoSpace { free });
     }
     before(Step::Call("fallocate"));
+    grow_by_huge_pages(file, size as usize);
     let grown = allocate(file, FallocateFlags::empty(), size)
         .and_then(|done| if done { Ok(()) } else { write_zeros(file, size) });
     grown.map_err(|error| shortage(error, free))
@@ -104,9 +106,10 @@ fn allocate(file: &File, flags: FallocateFlags, size: u64) -> io::Result<bool> {
 
 /// Does to each page what a store would, short of storing. Before Linux 5.14 it does nothing.
 fn fault_in(file: &File) -> io::Result<()> {
-    match MmapOptions::new().map_raw(file)?.advise(Advice::PopulateWrite) {
+    let map = Mapping::writable(file)?;
+    match map.advise(0..map.size(), Advice::PopulateWrite) {
         // Where the store would have raised SIGBUS.
-        Err(error) if error.raw_os_error() == Some(libc::EFAULT) => Err(Errno::ENOSPC.into()),
+        Err(Errno::EFAULT) => Err(Errno::ENOSPC.into()),
         _ => Ok(()),
     }
 }

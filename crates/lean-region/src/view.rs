@@ -74,11 +74,24 @@ impl<T: Cell, const MIN: usize> Rows<T, MIN> {
 
 /// Starts to fetch the cache line of `cell`, where the processor allows. It is not an access.
 #[inline(always)]
-pub fn prefetch<T: Cell>(_cell: &T) {
+pub fn prefetch<T: Cell>(cell: &T) {
+    prefetch_at(std::ptr::from_ref(cell).cast());
+}
+
+/// As [`prefetch`], for all the lines of `cells[index]`. An index past the end does no harm.
+#[doc(hidden)]
+#[inline(always)]
+pub fn prefetch_nth<T: Cell>(cells: &[T], index: usize) {
+    let start = cells.as_ptr().wrapping_add(index).cast::<i8>();
+    (0..size_of::<T>().div_ceil(64)).for_each(|line| prefetch_at(start.wrapping_add(64 * line)));
+}
+
+#[inline(always)]
+fn prefetch_at(_address: *const i8) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: SSE is part of x86-64, and a prefetch neither faults nor changes anything.
     unsafe {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(_cell).cast());
+        _mm_prefetch::<_MM_HINT_T0>(_address);
     }
 }

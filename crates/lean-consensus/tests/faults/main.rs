@@ -74,6 +74,7 @@ mod elections;
 mod forkable;
 mod forks;
 mod harness;
+mod huge_pages;
 mod leases;
 mod members;
 mod mixed;

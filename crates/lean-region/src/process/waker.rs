@@ -13,18 +13,18 @@ use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
 use std::{ffi::CString, io};
 
 use libc::c_int;
-use memmap2::{Advice, MmapOptions, MmapRaw};
 use nix::errno::Errno;
 use nix::sys::memfd::{MFdFlags, memfd_create};
 use nix::unistd::{Pid, getpgrp, setpgid};
 
 use crate::job::F_SETSIG;
+use crate::mapping::{Advice, Mapping};
 
 /// While it is armed, the death of this process sends SIGCONT to its process group.
 #[derive(Debug)]
 pub struct Waker {
     inotify: OwnedFd,
-    _mapping: MmapRaw,
+    _mapping: Mapping,
     armed: bool,
 }
 
@@ -39,8 +39,8 @@ impl Waker {
         let memory = memfd_create("waker", MFdFlags::MFD_CLOEXEC)?;
         let path = format!("/proc/self/fd/{}", memory.as_raw_fd());
         // The description that `memfd_create` makes raises no events; one opened by path does.
-        let mapping = MmapOptions::new().len(1).map_raw_read_only(&File::open(&path)?)?;
-        mapping.advise(Advice::DontFork)?;
+        let mapping = Mapping::new(&File::open(&path)?, 1, libc::PROT_READ, libc::MAP_SHARED)?;
+        mapping.advise(0..1, Advice::DontFork)?;
 
         let path = CString::new(path)?;
         // SAFETY: the new descriptor is ours alone, and `path` outlives the call that reads it.

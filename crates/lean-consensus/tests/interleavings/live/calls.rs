@@ -229,7 +229,7 @@ pub fn unlock_all(descriptor: RawFd) {
 }
 
 #[unsafe(no_mangle)]
-unsafe extern "C" fn mmap64(
+unsafe extern "C" fn mmap(
     hint: usize,
     length: usize,
     protection: c_int,
