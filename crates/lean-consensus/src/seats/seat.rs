@@ -18,7 +18,7 @@ impl Seat {
         self.0.into()
     }
 
-    /// The offset of the seat's second cache line, which its kind of file may use.
+    /// The offset of the seat's [second cache line](SeatWords::second_line).
     pub fn second_line(self) -> usize {
         control::END + self.index() * size_of::<SeatRow>() + size_of::<Line>()
     }
@@ -39,11 +39,13 @@ pub(crate) struct SeatWords<'a> {
     pub heir: &'a Word64,
     /// The holder's process id, for people to read.
     pub pid: &'a Word64,
+    /// For its kind of file to use.
+    pub second_line: &'a Line,
 }
 
 impl<'a> SeatWords<'a> {
     #[inline(always)]
-    pub(super) fn new([[spare, pending, offer, heir, pid, ..], _]: &'a SeatRow) -> Self {
-        SeatWords { spare, pending, offer, heir, pid }
+    pub(super) fn new([[spare, pending, offer, heir, pid, ..], second_line]: &'a SeatRow) -> Self {
+        SeatWords { spare, pending, offer, heir, pid, second_line }
     }
 }

@@ -6,8 +6,7 @@
 
 use lean_region::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::commit::{Commit, Roots};
-use super::parts::Parts;
+use super::{commit::Roots, parts::Parts};
 use crate::{Result, file::MAX_INDEXES};
 
 const PRINT_BITS: u32 = MAX_INDEXES.leading_zeros() + 1;
@@ -17,21 +16,26 @@ const PRINT_BITS: u32 = MAX_INDEXES.leading_zeros() + 1;
 pub(super) struct Anchor(AtomicU64);
 
 impl Anchor {
-    pub fn set(&self, commit: &Commit) {
-        self.0.store(print(commit), Relaxed);
+    pub fn set(&self, index: u64, roots: Roots) {
+        self.0.store(print(index, roots), Relaxed);
     }
 
     /// It can tell for as long as the commit is in the history.
     pub fn check(&self, parts: &Parts) -> Result<()> {
         let anchor = self.0.load(Relaxed);
-        match (anchor != 0).then(|| parts.commit(anchor >> PRINT_BITS)) {
-            Some(Ok(commit)) if print(&commit) != anchor => Err(parts.base.region.rewound()),
+        let index = anchor >> PRINT_BITS;
+        match (anchor != 0).then(|| parts.roots(index)) {
+            Some(Ok(roots)) if ![0, anchor].contains(&print(index, roots)) => {
+                Err(parts.base.region.rewound())
+            }
             _ => Ok(()),
         }
     }
 }
 
-fn print(commit: &Commit) -> u64 {
-    let Roots { keys, locks, .. } = commit.roots();
-    (commit.index() << PRINT_BITS) | (u64::from(keys.tag() ^ locks.tag()) % (1 << PRINT_BITS))
+/// 0 if a root is damaged.
+#[inline(always)]
+fn print(index: u64, Roots { keys, locks, .. }: Roots) -> u64 {
+    let (Ok(keys), Ok(locks)) = (keys.get(), locks.get()) else { return 0 };
+    (index << PRINT_BITS) | (u64::from(keys.tag ^ locks.tag) % (1 << PRINT_BITS))
 }

@@ -20,7 +20,7 @@ use crate::{Result, file::MAX_INDEXES, seats::Seat};
 /// It writes nothing. Writers may have died or stopped anywhere.
 pub(super) fn audit(parts: &Parts) -> Result<Audit> {
     let latest = parts.latest()?;
-    let used = latest.state().frontier.min(parts.chunks.count());
+    let used = latest.state().frontier.min(parts.chunks().count());
     let (reader, seen) = (parts.reader(latest.index()), vec![false; used as usize]);
     Census { parts, reader, seen, counted: 0 }.take(&latest).map_err(|snag| match snag {
         Snag::Failed(error) => error,
@@ -85,9 +85,9 @@ struct Census<'a> {
 impl Census<'_> {
     fn take(&mut self, latest: &Commit) -> Attempt<Audit> {
         let (parts, state) = (self.parts, latest.state());
-        let keys = self.trie(state.roots.keys, Some(Space::Keys))?;
-        let locks = self.trie(state.roots.locks, Some(Space::Locks))?;
-        let indexed = self.trie(state.roots.mortals, None)?;
+        let keys = self.trie(state.roots.keys.get()?, Some(Space::Keys))?;
+        let locks = self.trie(state.roots.locks.get()?, Some(Space::Locks))?;
+        let indexed = self.trie(state.roots.mortals.get()?, None)?;
         let is_indexed = keys.mortals.wrapping_add(locks.mortals) == indexed.mortals;
         let live = self.tally();
         self.ensure(is_indexed, "its index of mortal keys is wrong")?;
@@ -100,15 +100,12 @@ impl Census<'_> {
         }
         let history = self.tally();
         self.list(state.pool)?;
-        let free = self.tally() + u64::from(parts.chunks.count()) - self.seen.len() as u64;
+        let free = self.tally() + u64::from(parts.chunks().count()) - self.seen.len() as u64;
         for seat in (0..parts.base.seats.count() as u16).map(Seat) {
             let stock = stock_of(parts, seat, latest.index())?;
             self.list(stock.list)?;
             if stock.has_gains {
-                parts
-                    .ledger(seat)
-                    .gains()?
-                    .for_each_run(self.reader, |run| self.list(run.list()))?;
+                parts.ledger(seat).for_each_run(self.reader, |run| self.list(run.list()))?;
             }
         }
         let in_stocks = self.tally();
@@ -127,18 +124,18 @@ impl Census<'_> {
                 let before = unvisited.len();
                 unvisited.extend(node::children(&chunk.payload, Branch::FIRST).map(|it| it.1));
                 self.ensure(unvisited.len() >= before + 2, "a node has one child")?;
-                self.count(at.id())?;
+                self.count(at.id)?;
                 continue;
             };
             match space {
                 Some(space) => {
                     self.ensure(leaf.space() == space, "a key is in the wrong trie")?;
-                    self.count(at.id())?;
+                    self.count(at.id)?;
                     self.list(leaf.tail().unwrap_or_default().list())?;
                     leaf.read_value(reader, |_| {})?;
                     path.seek(reader, root, Order::Key, leaf.key(reader, &mut buffer)?)?;
                 }
-                None => path.seek(reader, root, Order::Life, &life_key(leaf.life(), at.id()))?,
+                None => path.seek(reader, root, Order::Life, &life_key(leaf.life(), at.id))?,
             }
             self.ensure(
                 path.found().is_some_and(|found| found.at() == at),

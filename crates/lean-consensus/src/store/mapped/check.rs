@@ -22,6 +22,7 @@ pub(super) fn term(index: usize, word: u64) -> u64 {
     (product as u64).wrapping_add((product >> 64) as u64)
 }
 
+/// It is linear, so a move's term is that of the differences.
 #[inline(always)]
 pub(super) fn place_term(place: u64, stamp: u64) -> u64 {
     place.wrapping_add(stamp.wrapping_mul(GOLDEN)).wrapping_mul(GOLDEN)

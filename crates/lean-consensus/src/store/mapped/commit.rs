@@ -2,33 +2,72 @@
 
 use smallvec::SmallVec;
 
-use super::chunk::{ChunkId, Chunks, Copied, Payload, Reader, Ref};
+use super::chunk::{ChunkId, Chunks, Copied, PAYLOAD, Payload, Reader, Ref};
 use super::list::{List, Run};
 use super::notes::{self, Note};
 use super::scribe::Scribe;
 use super::snag::{Attempt, Snag};
 use super::tail::Body;
+use crate::file::{seal, unseal};
 use crate::store::backend::Space;
 
 /// The notes follow the seven words of the state.
 const NOTES_WORD: usize = 7;
 type NoteBytes = Body<{ 8 * NOTES_WORD }>;
+const _: () = assert!(8 * NOTES_WORD + notes::FRONT == PAYLOAD);
 
-#[derive(Clone, Copy, Default)]
+/// The top of a trie. It is sealed, so that a reader need not check the rest of the commit.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Root(u64);
+
+impl Root {
+    pub const EMPTY: Root = Root(seal(0));
+
+    #[inline(always)]
+    pub fn new(top: Ref) -> Root {
+        Root(seal(top.bits()))
+    }
+
+    #[inline(always)]
+    pub fn get(self) -> Attempt<Ref> {
+        unseal(self.0, 1 << Ref::BITS).map(Ref::within).ok_or(Snag::Overtaken)
+    }
+}
+
+#[derive(Clone, Copy)]
 pub(super) struct Roots {
-    pub keys: Ref,
-    pub locks: Ref,
+    pub keys: Root,
+    pub locks: Root,
     /// The leaves of the other two that can expire or have an owner, by their life.
-    pub mortals: Ref,
+    pub mortals: Root,
+}
+
+impl Default for Roots {
+    fn default() -> Roots {
+        Roots::from_words(|_| Root::EMPTY.0)
+    }
 }
 
 impl Roots {
+    /// Those of commit `reader.index`, which its verdict says is in chunk `id`.
     #[inline(always)]
-    pub fn of(&mut self, space: Space) -> &mut Ref {
+    pub fn read(reader: Reader, id: ChunkId) -> Attempt<Roots> {
+        let commit = reader.glance(id)?;
+        let roots = Roots::from_words(|index| commit.words[index].peek());
+        if commit.stamp() == reader.index { Ok(roots) } else { Err(Snag::Overtaken) }
+    }
+
+    #[inline(always)]
+    pub fn of(&mut self, space: Space) -> &mut Root {
         match space {
             Space::Keys => &mut self.keys,
             Space::Locks => &mut self.locks,
         }
+    }
+
+    #[inline(always)]
+    fn from_words(word: impl Fn(usize) -> u64) -> Roots {
+        Roots { keys: Root(word(0)), locks: Root(word(1)), mortals: Root(word(2)) }
     }
 }
 
@@ -45,7 +84,7 @@ pub(super) struct State {
     /// How many keys there are, locks aside.
     pub keys: u32,
     /// How many commits the history has, with this one.
-    pub history: u32,
+    pub history: u16,
     /// The length of the longest key since the store was last empty.
     pub longest: u16,
 }
@@ -55,12 +94,12 @@ impl State {
     #[inline(always)]
     pub fn encode(&self, displaced: u32, note_bytes: usize) -> Payload {
         let mut payload = Payload::EMPTY;
-        payload.set_word(0, u64::from(self.longest) << Ref::BITS | self.roots.keys.bits());
-        payload.set_word(1, self.roots.locks.bits());
-        payload.set_word(2, self.roots.mortals.bits());
+        payload.set_word(0, self.roots.keys.0);
+        payload.set_word(1, self.roots.locks.0);
+        payload.set_word(2, self.roots.mortals.0);
         payload.set_halves(3, [self.pool.first.0, self.pool.count]);
         payload.set_halves(4, [self.frontier, self.live]);
-        payload.set_halves(5, [self.keys, self.history]);
+        payload.set_halves(5, [self.keys, u32::from(self.longest) << 16 | u32::from(self.history)]);
         payload.set_halves(6, [displaced, note_bytes as u32]);
         payload
     }
@@ -68,16 +107,16 @@ impl State {
     /// Ends a draft with its commit.
     #[inline(always)]
     pub fn write(&self, scribe: &mut Scribe) -> Attempt<ChunkId> {
-        let notes = NoteBytes { length: scribe.notes.bytes().len() };
+        let notes = NoteBytes { length: scribe.notes.length() };
         let mut payload = self.encode(scribe.displaced, notes.length);
         if notes.is_short() {
-            notes.write_front(&mut payload, [scribe.notes.bytes(), &[]], None);
+            notes.write_front(&mut payload, [scribe.notes.parts()[0], &[]], None);
         } else {
             let taken = std::mem::take(&mut scribe.notes);
-            let tail = notes.write_tail(scribe, [taken.bytes(), &[]])?;
-            notes.write_front(&mut payload, [taken.bytes(), &[]], Some(tail));
+            let tail = notes.write_tail(scribe, taken.parts())?;
+            notes.write_front(&mut payload, taken.parts(), Some(tail));
         }
-        Ok(scribe.write(&payload)?.id())
+        Ok(scribe.write(&payload)?.id)
     }
 }
 
@@ -102,7 +141,7 @@ impl Commit {
 
     /// Starts to fetch the chunks that its first notes name. It checks nothing.
     #[inline(always)]
-    pub fn prefetch_displaced(chunks: &Chunks, id: ChunkId) {
+    pub fn prefetch_displaced(chunks: Chunks, id: ChunkId) {
         let Some(payload) = chunks.payload(id) else { return };
         for notes in
             payload[NOTES_WORD..].iter().map(|word| word.peek()).take_while(|&notes| notes != 0)
@@ -119,15 +158,15 @@ impl Commit {
 
     #[inline(always)]
     pub fn roots(&self) -> Roots {
-        let root = |word| Ref::within(self.0.payload.word(word));
-        Roots { keys: root(0), locks: root(1), mortals: root(2) }
+        Roots::from_words(|index| self.0.payload.word(index))
     }
 
     #[inline(always)]
     pub fn state(&self) -> State {
         let payload = &self.0.payload;
         let ([first, count], [frontier, live]) = (payload.halves(3), payload.halves(4));
-        let ([keys, history], longest) = (payload.halves(5), (payload.word(0) >> Ref::BITS) as u16);
+        let [keys, both] = payload.halves(5);
+        let (history, longest) = (both as u16, (both >> 16) as u16);
         let pool = List { first: ChunkId(first), count };
         State { roots: self.roots(), pool, frontier, live, keys, history, longest }
     }
@@ -169,7 +208,7 @@ impl Commit {
             Note::Put(_) | Note::Deleted(_) => Ok(()),
         })?;
         self.note_bytes().tail(&self.0.payload).map_or(Ok(()), |tail| each(tail.run))?;
-        each(Run::single(self.0.at.id()))
+        each(Run::single(self.0.at.id))
     }
 
     #[inline(always)]

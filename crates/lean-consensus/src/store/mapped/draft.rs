@@ -5,7 +5,7 @@ use std::slice;
 use smallvec::SmallVec;
 
 use super::chunk::{CHUNK, ChunkId, Copied, Reader};
-use super::commit::{Commit, State};
+use super::commit::{Commit, Root, State};
 use super::leaf::{self, KeyBuffer, Leaf};
 use super::life::Life;
 use super::list::List;
@@ -33,7 +33,7 @@ pub(super) struct Draft<'a> {
     pub view: View<'a>,
     pub state: State,
     pub scribe: Scribe<'a>,
-    pub gains: Gains,
+    pub gains: Gains<'a>,
     /// Whether there is anything to commit.
     pub changed: bool,
     /// Whether it puts a key, and so must leave the reserve alone.
@@ -44,31 +44,22 @@ pub(super) struct Draft<'a> {
 
 impl Draft<'_> {
     /// Writes the tails of `ops`, unless an earlier attempt has. It must be the first to write.
+    #[inline(always)]
     pub fn write_tails(&mut self, ops: &[Op], tails: &mut Tails) -> Attempt<()> {
-        let long = || {
-            ops.iter()
-                .filter_map(|op| match *op {
-                    Op::Put { key, value, .. } => {
-                        Some((leaf::contents(key.bytes, value), key, value))
-                    }
-                    _ => None,
-                })
-                .filter(|(contents, ..)| !contents.is_short())
-        };
-        let chunks: u32 = long().map(|(contents, ..)| contents.tail_chunks()).sum();
-        if chunks == 0 {
-            return Ok(());
-        }
+        if long_puts(ops).next().is_none() { Ok(()) } else { self.write_long(ops, tails) }
+    }
+
+    fn write_long(&mut self, ops: &[Op], tails: &mut Tails) -> Attempt<()> {
+        let chunks: u32 = long_puts(ops).map(|(contents, _)| contents.tail_chunks()).sum();
         self.puts = true;
         if tails.written.is_empty() {
             if self.state.live + chunks > self.view.parts.budget.chunks {
                 return Err(self.full(chunks));
             }
             self.scribe.need(chunks)?;
-            let write = |(contents, key, value): (leaf::Contents, Key, _)| {
-                contents.write_tail(&mut self.scribe, [key.bytes, value])
-            };
-            tails.written = long().map(write).collect::<Attempt<_>>()?;
+            let write =
+                |(body, parts): (leaf::Contents, _)| body.write_tail(&mut self.scribe, parts);
+            tails.written = long_puts(ops).map(write).collect::<Attempt<_>>()?;
             tails.rest = self.scribe.stock;
         }
         (self.scribe.stock, self.scribe.taken, self.scribe.taken_for_tails) =
@@ -87,7 +78,7 @@ impl Draft<'_> {
     ) -> Attempt<()> {
         (self.changed, self.puts) = (true, true);
         let mut path = Path::new();
-        path.seek(self.view.reader, *self.view.roots.of(key.space), Order::Key, key.bytes)?;
+        path.seek(self.view.reader, self.view.root(key.space)?, Order::Key, key.bytes)?;
         let old = self.view.if_live(path.found())?;
         let life = life.or(old.map(Leaf::life)).unwrap_or_default();
         match old {
@@ -101,21 +92,21 @@ impl Draft<'_> {
         let tail =
             (!contents.is_short()).then(|| tails.next().copied().map_or_else(&mut write_tail, Ok));
         let new = Leaf::write(&mut self.scribe, key, value, life, tail.transpose()?)?;
-        self.scribe.notes.push(Note::Put(new.id()));
-        *self.view.roots.of(key.space) = path.put(&mut self.scribe, new)?;
+        self.scribe.notes.push(Note::Put(new.id));
+        *self.view.roots.of(key.space) = Root::new(path.put(&mut self.scribe, new)?);
         if life.is_mortal() {
             let (reader, mortals) = (self.view.reader, &mut self.view.roots.mortals);
-            path.seek(reader, *mortals, Order::Life, &life_key(life, new.id()))?;
-            *mortals = path.put(&mut self.scribe, new)?;
+            path.seek(reader, mortals.get()?, Order::Life, &life_key(life, new.id))?;
+            *mortals = Root::new(path.put(&mut self.scribe, new)?);
         }
         Ok(())
     }
 
-    /// Deletes `key`, and says whether it was there.
-    pub fn delete(&mut self, key: Key) -> Attempt<bool> {
+    /// Deletes `key` if it is there and `is_meant`, and says whether it did.
+    pub fn delete(&mut self, key: Key, is_meant: impl FnOnce(Leaf) -> bool) -> Attempt<bool> {
         let mut path = Path::new();
-        path.seek(self.view.reader, *self.view.roots.of(key.space), Order::Key, key.bytes)?;
-        let found = self.view.if_live(path.found())?.is_some();
+        path.seek(self.view.reader, self.view.root(key.space)?, Order::Key, key.bytes)?;
+        let found = self.view.if_live(path.found())?.is_some_and(is_meant);
         if found {
             self.remove(key, &mut path)?;
         }
@@ -133,7 +124,7 @@ impl Draft<'_> {
         let Some(found) = found else { return Ok(false) };
         let leaf = Leaf::follow(reader, found, &mut chunk)?;
         let key = Key { space: leaf.space(), bytes: leaf.key(reader, &mut buffer)? };
-        path.seek(reader, *self.view.roots.of(key.space), Order::Key, key.bytes)?;
+        path.seek(reader, self.view.root(key.space)?, Order::Key, key.bytes)?;
         self.remove(key, &mut path).map(|()| true)
     }
 
@@ -176,7 +167,7 @@ impl Draft<'_> {
         let (free, reserve) = (budget.free(&self.state), budget.reserve(&self.state));
         let is_tight =
             free < reserve + budget.batch && self.gains.is_empty() && self.state.history > 2;
-        if self.state.history >= parts.history.capacity() || is_tight {
+        if usize::from(self.state.history) >= parts.history.capacity() || is_tight {
             let oldest = self.reclaim_oldest()?;
             if is_tight && free < reserve && self.weight_of(oldest)? < reserve {
                 self.reclaim_oldest()?;
@@ -199,13 +190,13 @@ impl Draft<'_> {
     fn remove(&mut self, key: Key, path: &mut Path) -> Attempt<()> {
         let old = path.found().ok_or(Snag::Overtaken)?;
         self.changed = true;
-        self.scribe.notes.push(Note::Deleted(old.at().id()));
+        self.scribe.notes.push(Note::Deleted(old.at().id));
         self.displace(old)?;
         match key.space {
             Space::Keys => self.state.keys = self.state.keys.saturating_sub(1),
             Space::Locks => self.bells |= 1 << self.view.parts.lock_bell(key.bytes),
         }
-        *self.view.roots.of(key.space) = path.remove(&mut self.scribe)?;
+        *self.view.roots.of(key.space) = Root::new(path.remove(&mut self.scribe)?);
         Ok(())
     }
 
@@ -217,11 +208,26 @@ impl Draft<'_> {
 
     fn forget_mortal(&mut self, old: Leaf) -> Attempt<()> {
         let (mortals, mut path) = (&mut self.view.roots.mortals, Path::new());
-        path.seek(self.view.reader, *mortals, Order::Life, &life_key(old.life(), old.at().id()))?;
+        path.seek(
+            self.view.reader,
+            mortals.get()?,
+            Order::Life,
+            &life_key(old.life(), old.at().id),
+        )?;
         path.found().ok_or(Snag::Overtaken)?;
-        *mortals = path.remove(&mut self.scribe)?;
+        *mortals = Root::new(path.remove(&mut self.scribe)?);
         Ok(())
     }
+}
+
+/// The puts that need a tail, each with its key and value.
+#[inline(always)]
+fn long_puts<'a>(ops: &[Op<'a>]) -> impl Iterator<Item = (leaf::Contents, [&'a [u8]; 2])> {
+    let puts = ops.iter().filter_map(|op| match *op {
+        Op::Put { key, value, .. } => Some((leaf::contents(key.bytes, value), [key.bytes, value])),
+        _ => None,
+    });
+    puts.filter(|(contents, _)| !contents.is_short())
 }
 
 impl Tails {

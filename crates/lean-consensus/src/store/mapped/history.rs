@@ -102,8 +102,8 @@ impl History {
 
     /// The most commits that it holds.
     #[inline(always)]
-    pub fn capacity(&self) -> u32 {
-        self.cells.len() as u32
+    pub fn capacity(&self) -> usize {
+        self.cells.len()
     }
 
     /// How many commits the file takes in its life: at least 2⁴⁷.

@@ -16,8 +16,9 @@ const IS_LOCK: u64 = 1 << 62;
 const KEY_BITS: u32 = 11;
 const _: () = assert!(LONGEST_STORED_KEY < 1 << KEY_BITS);
 
+const CONTENTS_WORD: usize = 2;
 /// The key and then the value, after the first word and the life.
-pub(super) type Contents = Body<16>;
+pub(super) type Contents = Body<{ 8 * CONTENTS_WORD }>;
 
 /// Room for a key that does not lie in its leaf in one piece.
 pub(super) type KeyBuffer = SmallVec<[u8; LONGEST_STORED_KEY]>;
@@ -97,6 +98,23 @@ impl<'a> Leaf<'a> {
         Ok(buffer)
     }
 
+    #[inline(always)]
+    pub fn has_key(self, reader: Reader, key: &[u8]) -> Attempt<bool> {
+        if key.len() != self.key_length() {
+            return Ok(false);
+        }
+        let payload = &self.0.payload;
+        if key.len() <= self.contents().front(payload).len() {
+            return Ok(payload.has(CONTENTS_WORD, key));
+        }
+        self.has_long_key(reader, key)
+    }
+
+    #[inline(never)]
+    fn has_long_key(self, reader: Reader, key: &[u8]) -> Attempt<bool> {
+        Ok(self.key(reader, &mut KeyBuffer::new())? == key)
+    }
+
     /// Leaves the value, and nothing else, in `value`.
     #[inline(always)]
     pub fn value_into(self, reader: Reader, value: &mut Vec<u8>) -> Attempt<()> {
@@ -128,7 +146,7 @@ impl<'a> Leaf<'a> {
 
     #[inline(always)]
     pub fn displace(self, scribe: &mut Scribe) {
-        scribe.displace(Run::single(self.at().id()));
+        scribe.displace(Run::single(self.at().id));
         if let Some(tail) = self.tail() {
             scribe.displace(tail);
         }

@@ -24,7 +24,7 @@ impl List {
 
     /// Takes the first chunk. The caller has seen that there is one.
     #[inline(always)]
-    pub fn pop(&mut self, chunks: &Chunks) -> Attempt<ChunkId> {
+    pub fn pop(&mut self, chunks: Chunks) -> Attempt<ChunkId> {
         let taken = self.first;
         self.count -= 1;
         self.first = if self.count == 0 { ChunkId::NONE } else { chunks.link(taken)? };
@@ -32,7 +32,7 @@ impl List {
     }
 
     /// Takes the first `count` chunks: at least one, and no more than there are.
-    pub fn split_off(&mut self, chunks: &Chunks, count: u32) -> Attempt<Run> {
+    pub fn split_off(&mut self, chunks: Chunks, count: u32) -> Attempt<Run> {
         let first = self.first;
         let last = (0..count).try_fold(first, |_, _| self.pop(chunks))?;
         Ok(Run { first, last, count })
@@ -40,7 +40,7 @@ impl List {
 
     /// Puts `run`, which the caller's seat owns, in front.
     #[inline(always)]
-    pub fn push(&mut self, chunks: &Chunks, run: Run) -> Attempt<()> {
+    pub fn push(&mut self, chunks: Chunks, run: Run) -> Attempt<()> {
         chunks.set_link(run.last, self.first)?;
         *self = List { first: run.first, count: self.count.saturating_add(run.count) };
         Ok(())

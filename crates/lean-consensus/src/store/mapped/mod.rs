@@ -56,7 +56,7 @@ pub(crate) use layout::{BLUEPRINT, vet};
 use self::write::{read_live, write};
 use self::writer::Written;
 use self::{anchor::Anchor, snag::Attempt, view::View};
-use self::{chunk::Copied, draft::Draft, life::Life, parts::Parts, watcher::Watcher};
+use self::{chunk::Copied, draft::Draft, leaf::Leaf, life::Life, parts::Parts, watcher::Watcher};
 use super::backend::{Audit, Backend, Changes, Condition, Key, Lifetime, Meta, Op, Outcome};
 use super::backend::{OwnerId, Page, Space, Subject, Summary};
 use super::{counter, item::Item};
@@ -161,15 +161,15 @@ impl Backend for Mapped {
                     Op::Put { key, value, lifetime } => {
                         draft.put(key, value, self.life(lifetime)?, &mut tails)?;
                     }
-                    Op::Delete { key } => deleted += usize::from(draft.delete(key)?),
+                    Op::Delete { key } => deleted += usize::from(draft.delete(key, |_| true)?),
                 }
             }
             Ok(Some(deleted))
         })?;
         if let [Op::Put { lifetime: Lifetime::Owner(_), .. }] = ops
-            && let Ok(commit) = parts.commit(index)
+            && let Ok(roots) = parts.roots(index)
         {
-            self.anchor.set(&commit);
+            self.anchor.set(index, roots);
         }
         Ok(deleted.map(|deleted| Outcome { revision: parts.revision(index), deleted }))
     }
@@ -233,6 +233,15 @@ impl Backend for Mapped {
             && parts.latest().is_ok()
             && self.anchor.check(parts).is_ok()
             && parts.presences.is_current(owner)
+    }
+
+    /// With one lookup, where a condition would make two.
+    fn release(&self, _owner: OwnerId, key: Key, token: u64) {
+        let parts = &*self.parts;
+        let is_ours = |leaf: Leaf| parts.revision(leaf.index()) == token;
+        if self.anchor.check(parts).is_ok() {
+            let _ = write(parts, |draft, _| draft.delete(key, is_ours));
+        }
     }
 
     fn retire(&self, owner: OwnerId) -> Result<()> {

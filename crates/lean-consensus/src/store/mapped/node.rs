@@ -1,6 +1,6 @@
 //! The nodes of a trie. A node parts its keys at the first half-byte in which they differ.
 
-use super::chunk::{ChunkId, Patch, Payload, Ref};
+use super::chunk::{Field, Payload, Ref};
 
 /// A place in a key, counted in half-bytes.
 pub(super) type Depth = usize;
@@ -11,19 +11,6 @@ pub(super) type Depth = usize;
 pub(super) struct Branch(u8);
 
 const BRANCHES: u8 = 17;
-
-/// For each branch, the word and the bit at which its child's number starts, and then its tag.
-/// Word 0 has the depth above child 0. The others' numbers follow, and then their tags.
-const FIELDS: [[[u8; 2]; 2]; 32] = {
-    let mut fields = [[[0, 0], [0, 32]]; 32];
-    let mut half = 0;
-    while half < 16 {
-        fields[1 + half as usize] =
-            [[1 + half / 2, 32 * (half % 2)], [9 + half / 4, 16 * (half % 4)]];
-        half += 1;
-    }
-    fields
-};
 
 impl Branch {
     pub const FIRST: Branch = Branch(0);
@@ -39,27 +26,14 @@ impl Branch {
         Branch(self.0 + 1)
     }
 
-    /// The child on this branch, of the node whose words `word` gives.
+    /// Where a node keeps its child on this branch. Word 0 has the depth above child 0. The others'
+    /// numbers follow, and then their tags.
     #[inline(always)]
-    pub fn child(self, word: impl Fn(usize) -> u64) -> Ref {
-        let [id, tag] = self.patches(Ref::NONE).map(|field| word(field.word) >> field.shift);
-        Ref::new(ChunkId(id as u32), tag as u16)
-    }
-
-    /// What puts `child` on this branch.
-    #[inline(always)]
-    pub fn patches(self, child: Ref) -> [Patch; 2] {
-        let [id, tag] = FIELDS[usize::from(self.0) % FIELDS.len()];
-        let patch = |[word, shift]: [u8; 2], mask, value| Patch {
-            word: word.into(),
-            shift: shift.into(),
-            mask,
-            value,
-        };
-        [
-            patch(id, u32::MAX.into(), child.id().0.into()),
-            patch(tag, u16::MAX.into(), child.tag().into()),
-        ]
+    pub fn field(self) -> Field {
+        match usize::from(self.0).checked_sub(1).map(|half| half % 16) {
+            None => Field { id: 0, tag: 32 },
+            Some(half) => Field { id: 64 + 32 * half, tag: 9 * 64 + 16 * half },
+        }
     }
 }
 
@@ -76,7 +50,7 @@ pub(super) fn divergence(ours: &[u8], theirs: &[u8]) -> Option<Depth> {
 pub(super) fn new(depth: Depth, children: [(Branch, Ref); 2]) -> Payload {
     let mut node = Payload::EMPTY;
     node.set_word(0, (depth as u64) << Ref::BITS);
-    for patch in children.map(|(branch, child)| branch.patches(child)).as_flattened() {
+    for patch in children.map(|(branch, child)| branch.field().patches(child)).as_flattened() {
         node.set_word(patch.word, patch.apply(node.word(patch.word)));
     }
     node
@@ -94,6 +68,7 @@ pub(super) fn children(
     node: &Payload,
     from: Branch,
 ) -> impl DoubleEndedIterator<Item = (Branch, Ref)> {
-    let all = (from.0..BRANCHES).map(Branch).map(|branch| (branch, branch.child(|i| node.word(i))));
+    let all =
+        (from.0..BRANCHES).map(Branch).map(|branch| (branch, branch.field().get(|i| node.word(i))));
     all.filter(|(_, child)| !child.is_none())
 }

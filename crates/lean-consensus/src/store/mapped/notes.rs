@@ -21,9 +21,17 @@ const RUN: u32 = 1;
 const PUT: u32 = 2;
 const DELETED: u32 = 3;
 
-/// Enough for a put, without the heap.
+/// The bytes of notes that fit in a commit's own chunk.
+pub(super) const FRONT: usize = 48;
+
 #[derive(Default)]
-pub(super) struct Notes(SmallVec<[[u8; 4]; 96]>);
+pub(super) struct Notes {
+    words: usize,
+    /// Zeros follow the last.
+    front: [[u8; 4]; FRONT / 4],
+    /// Enough for any one put, without the heap.
+    rest: SmallVec<[[u8; 4]; 64]>,
+}
 
 impl Notes {
     #[inline(always)]
@@ -40,12 +48,29 @@ impl Notes {
 
     #[inline(always)]
     fn push_word(&mut self, kind: u32, low: u32) {
-        self.0.push((kind << ID_BITS | low).to_le_bytes());
+        let word = (kind << ID_BITS | low).to_le_bytes();
+        match self.front.get_mut(self.words) {
+            Some(room) => *room = word,
+            None => self.push_far(word),
+        }
+        self.words += 1;
     }
 
+    #[inline(never)]
+    fn push_far(&mut self, word: [u8; 4]) {
+        self.rest.push(word);
+    }
+
+    /// In bytes.
     #[inline(always)]
-    pub fn bytes(&self) -> &[u8] {
-        self.0.as_flattened()
+    pub fn length(&self) -> usize {
+        4 * self.words
+    }
+
+    /// The first [`FRONT`] bytes, and the rest.
+    #[inline(always)]
+    pub fn parts(&self) -> [&[u8]; 2] {
+        [self.front.as_flattened(), self.rest.as_flattened()]
     }
 }
 

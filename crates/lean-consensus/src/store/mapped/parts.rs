@@ -3,8 +3,8 @@
 use lean_region::{View, Word64};
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::chunk::{CHUNK, Chunks, Reader};
-use super::commit::{Commit, State};
+use super::chunk::{CHUNK, Chunk, ChunkId, Chunks, Reader};
+use super::commit::{Commit, Roots, State};
 use super::history::History;
 use super::lapses::Expired;
 use super::layout::{Budget, LOCK_BELLS, Layout};
@@ -18,7 +18,8 @@ use crate::{base::Base, bell::Bell, file::Region, platform::Platform};
 pub(super) struct Parts {
     pub base: Base,
     pub history: History,
-    pub chunks: Chunks,
+    chunks: View<[Chunk]>,
+    salt: u64,
     pub budget: Budget,
     pub presences: Presences,
     pub expired: Expired,
@@ -33,7 +34,8 @@ impl Parts {
         let chunks = region.cells(layout.first_chunk, layout.budget.chunks as usize);
         Parts {
             history: History::new(region, layout.ring, layout.verdicts, layout.blocks),
-            chunks: Chunks::new(chunks, region.header.salt),
+            chunks,
+            salt: region.header.salt,
             budget: layout.budget,
             presences: Presences::new(region, layout.presences, platform),
             expired: Expired::default(),
@@ -50,13 +52,18 @@ impl Parts {
     }
 
     #[inline(always)]
+    pub fn chunks(&self) -> Chunks<'_> {
+        Chunks { all: &self.chunks, salt: self.salt }
+    }
+
+    #[inline(always)]
     pub fn reader(&self, index: u64) -> Reader<'_> {
-        Reader { chunks: &self.chunks, index }
+        Reader { chunks: self.chunks(), index }
     }
 
     #[inline(always)]
     pub fn ledger(&self, seat: Seat) -> Ledger<'_> {
-        Ledger::new(self.base.region.map().cell(seat.second_line()))
+        Ledger::new(self.base.seats.words(seat).second_line)
     }
 
     #[inline(always)]
@@ -64,26 +71,31 @@ impl Parts {
         self.base.seats.sit()
     }
 
-    /// The commit that was the latest at some moment during this call.
-    pub fn latest(&self) -> Result<Commit> {
-        let mut latest = Commit::BLANK;
-        self.read_latest(&mut latest).map(|()| latest)
+    /// The index and the chunk of the commit that was the latest at some moment during this call.
+    #[inline(always)]
+    pub fn head(&self) -> Result<(u64, ChunkId)> {
+        self.base.region.check_unchanged()?;
+        self.history.latest()
     }
 
-    /// As [`latest`](Self::latest), in place.
-    #[inline]
-    pub fn read_latest(&self, commit: &mut Commit) -> Result<()> {
-        self.base.region.check_unchanged()?;
-        let mut failed = None;
+    /// A copy of that commit.
+    pub fn latest(&self) -> Result<Commit> {
+        let (mut commit, mut failed) = (Commit::BLANK, None);
         loop {
-            let (index, id) = self.history.latest()?;
+            let (index, id) = self.head()?;
             match commit.read(self.reader(index), id) {
-                Ok(()) => return Ok(()),
+                Ok(()) => return Ok(commit),
                 // Only a later commit frees it.
                 Err(_) if failed.replace(index) == Some(index) => return Err(self.unreadable()),
                 Err(_) => {}
             }
         }
+    }
+
+    /// The roots of commit `index`, unless it has been recycled.
+    #[inline(always)]
+    pub fn roots(&self, index: u64) -> Attempt<Roots> {
+        Roots::read(self.reader(index), self.history.commit(index)?)
     }
 
     /// Commit `index`, unless it has been recycled.
@@ -96,8 +108,8 @@ impl Parts {
     /// were last touched thousands of commits ago.
     #[inline(always)]
     pub fn prefetch_oldest(&self, oldest: u64) {
-        self.chunks.prefetch(self.history.hint(oldest + 1));
-        Commit::prefetch_displaced(&self.chunks, self.history.hint(oldest));
+        self.chunks().prefetch(self.history.hint(oldest + 1));
+        Commit::prefetch_displaced(self.chunks(), self.history.hint(oldest));
     }
 
     /// A read from commit `index` has failed. That is damage unless the commit has left the history.

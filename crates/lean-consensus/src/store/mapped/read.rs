@@ -3,7 +3,7 @@
 //! The chunks of a commit stay as they are until it has left the history, which is thousands of
 //! commits later. So a read starts again only if it was held up, and then others have made progress.
 
-use super::commit::Commit;
+use super::commit::Roots;
 use super::lapses::Lapses;
 use super::parts::Parts;
 use super::snag::{Attempt, Snag};
@@ -23,12 +23,14 @@ pub(super) fn read_burying<T>(
     bury: impl Fn(&Lapses) -> Result<bool>,
     mut look: impl FnMut(&mut View) -> Attempt<T>,
 ) -> Result<T> {
-    let (mut latest, mut lapses) = (Commit::BLANK, Lapses::default());
+    let mut lapses = Lapses::default();
     loop {
-        parts.read_latest(&mut latest)?;
-        let (reader, roots) = (parts.reader(latest.index()), latest.roots());
-        match look(&mut View { parts, reader, committed: reader.index, roots, lapses: &mut lapses })
-        {
+        let (committed, id) = parts.head()?;
+        let reader = parts.reader(committed);
+        let attempt = Roots::read(reader, id).and_then(|roots| {
+            look(&mut View { parts, reader, committed, roots, lapses: &mut lapses })
+        });
+        match attempt {
             Ok(value) => return parts.base.region.check_intact().map(|()| value),
             Err(Snag::Failed(error)) => return Err(error),
             Err(Snag::Overtaken) => parts.excuse(reader.index)?,

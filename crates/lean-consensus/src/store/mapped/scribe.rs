@@ -1,6 +1,6 @@
 //! Writing the chunks of one draft.
 
-use super::chunk::{ChunkId, Patch, Payload, Reader, Ref};
+use super::chunk::{ChunkId, Field, Payload, Reader, Ref};
 use super::list::{List, Run};
 use super::notes::{Note, Notes};
 use super::snag::{Attempt, Snag};
@@ -48,12 +48,24 @@ impl<'a> Scribe<'a> {
         self.reader.chunks.write(id, ChunkId::NONE, self.reader.index, payload)
     }
 
-    /// Writes `node` anew with `patches`, and displaces the old.
-    #[inline(always)]
-    pub fn rewrite(&mut self, node: ChunkId, patches: [Patch; 2]) -> Attempt<Ref> {
-        let id = self.take()?;
-        self.displace(Run::single(node));
-        self.reader.chunks.write_patched(id, self.reader.index, node, patches)
+    /// Writes the nodes of `path` anew, and displaces the old. The first gets `child` in its field,
+    /// and each of the others the one before it. Returns the last.
+    #[inline(never)]
+    pub fn rewrite(
+        &mut self,
+        path: impl ExactSizeIterator<Item = (ChunkId, Field)>,
+        mut child: Ref,
+    ) -> Attempt<Ref> {
+        let (Reader { chunks, index }, mut stock) = (self.reader, self.stock);
+        let count = path.len() as u32;
+        self.need(count)?;
+        for (node, field) in path {
+            child = chunks.write_patched(stock.pop(chunks)?, index, node, field.patches(child))?;
+            self.notes.push(Note::Displaced(Run::single(node)));
+        }
+        (self.stock, self.taken, self.displaced) =
+            (stock, self.taken + count, self.displaced + count);
+        Ok(child)
     }
 
     /// Notes that `run` leaves the tries if the draft wins. Until then it is not ours to touch.

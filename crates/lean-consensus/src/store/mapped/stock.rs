@@ -10,7 +10,6 @@
 //! same each time. So any number of holders may die on the way, and no chunk is lost.
 
 use lean_region::Word64;
-use smallvec::SmallVec;
 
 use super::chunk::{ChunkId, ID_BITS, Reader};
 use super::commit::Commit;
@@ -23,7 +22,11 @@ const HAS_GAINS: u64 = 1 << 51;
 /// The most chunks in one gain. A commit frees fewer, and a stock holds twice as many.
 pub(super) const LARGEST_GAIN: u32 = (1 << 20) - 1;
 
+// A gain has its kind above a chunk or a list.
 const KIND_SHIFT: u32 = ID_BITS + 20;
+const COMMIT: u64 = 1;
+const POOLED: u64 = 2;
+const FRESH: u64 = 3;
 const MOST_GAINS: usize = 7;
 
 /// A seat's spare, as the store uses it.
@@ -60,52 +63,12 @@ pub(super) enum Gain {
     Fresh(List),
 }
 
-#[derive(Default)]
-pub(super) struct Gains(SmallVec<[Gain; MOST_GAINS]>);
-
-impl Gains {
-    #[inline(always)]
-    pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
-    }
-
-    /// Whether it takes another commit, and then some of the pool and the frontier.
-    pub fn has_room(&self) -> bool {
-        self.0.len() + 2 < MOST_GAINS
-    }
-
-    #[inline(always)]
-    pub fn push(&mut self, gain: Gain) {
-        self.0.push(gain);
-    }
-
-    /// Goes through the chunks, once the commit that gave them has won.
-    #[inline(always)]
-    pub fn for_each_run(
-        &self,
-        reader: Reader,
-        mut each: impl FnMut(Run) -> Attempt<()>,
-    ) -> Attempt<()> {
-        self.0.iter().try_for_each(|&gain| match gain {
-            Gain::Commit(id) => {
-                let mut commit = Commit::BLANK;
-                commit.read_any(reader, id)?;
-                commit.for_each_run(reader, &mut each)
-            }
-            Gain::Pooled(mut list) => each(list.split_off(reader.chunks, list.count)?),
-            Gain::Fresh(List { first, count }) => {
-                (first.0..first.0 + count).rev().try_for_each(|id| each(Run::single(ChunkId(id))))
-            }
-        })
-    }
-}
-
 /// A seat's second line: what a proposal needs besides its offer and its heir.
 #[derive(Clone, Copy)]
 pub(super) struct Ledger<'a> {
     /// What the slot's verdict holds while it is open.
     pub open: &'a Word64,
-    /// Sealed. A zero ends them.
+    /// Sealed. A zero ends them. They mean nothing unless the stock, or a pending heir, says so.
     gains: &'a [Word64; MOST_GAINS],
 }
 
@@ -115,29 +78,69 @@ impl<'a> Ledger<'a> {
         Ledger { open, gains }
     }
 
+    /// Goes through the chunks that were gained, once the commit that gave them has won.
     #[inline(always)]
-    pub fn write(self, open: u64, Gains(gains): &Gains) {
-        self.open.publish(open);
-        let words = gains.iter().map(|gain| match *gain {
-            Gain::Commit(id) => 1 << KIND_SHIFT | u64::from(id.0),
-            Gain::Pooled(list) => 2 << KIND_SHIFT | list.pack(),
-            Gain::Fresh(list) => 3 << KIND_SHIFT | list.pack(),
-        });
-        self.gains.iter().zip(words.chain([0])).for_each(|(word, gain)| word.publish(seal(gain)));
-    }
-
-    pub fn gains(self) -> Attempt<Gains> {
-        let mut gains = Gains::default();
+    pub fn for_each_run(
+        self,
+        reader: Reader,
+        mut each: impl FnMut(Run) -> Attempt<()>,
+    ) -> Attempt<()> {
         for word in self.gains {
             let word = unseal(word.peek(), SEAL_LIMIT).ok_or(Snag::Overtaken)?;
-            let list = List::unpack(word % (1 << KIND_SHIFT));
+            let mut list = List::unpack(word % (1 << KIND_SHIFT));
             match word >> KIND_SHIFT {
                 0 => break,
-                1 => gains.push(Gain::Commit(list.first)),
-                2 => gains.push(Gain::Pooled(list)),
-                _ => gains.push(Gain::Fresh(list)),
+                COMMIT => {
+                    let mut commit = Commit::BLANK;
+                    commit.read_any(reader, list.first)?;
+                    commit.for_each_run(reader, &mut each)?;
+                }
+                POOLED => each(list.split_off(reader.chunks, list.count)?)?,
+                _ => (list.first.0..list.first.0 + list.count)
+                    .rev()
+                    .try_for_each(|id| each(Run::single(ChunkId(id))))?,
             }
         }
-        Ok(gains)
+        Ok(())
+    }
+}
+
+/// Lists a draft's gains in the ledger of a seat that has linked in its last ones.
+pub(super) struct Gains<'a> {
+    ledger: Ledger<'a>,
+    count: usize,
+}
+
+impl<'a> Gains<'a> {
+    #[inline(always)]
+    pub fn new(ledger: Ledger<'a>) -> Gains<'a> {
+        Gains { ledger, count: 0 }
+    }
+
+    #[inline(always)]
+    pub fn is_empty(&self) -> bool {
+        self.count == 0
+    }
+
+    /// Whether it takes another commit, and then some of the pool and the frontier.
+    pub fn has_room(&self) -> bool {
+        self.count + 2 < MOST_GAINS
+    }
+
+    #[inline(always)]
+    pub fn push(&mut self, gain: Gain) {
+        self.ledger.gains[self.count].publish(seal(match gain {
+            Gain::Commit(id) => COMMIT << KIND_SHIFT | u64::from(id.0),
+            Gain::Pooled(list) => POOLED << KIND_SHIFT | list.pack(),
+            Gain::Fresh(list) => FRESH << KIND_SHIFT | list.pack(),
+        }));
+        self.count += 1;
+    }
+
+    /// Makes the ledger whole, for a slot whose verdict is `open`.
+    #[inline(always)]
+    pub fn close(&self, open: u64) {
+        self.ledger.gains.get(self.count).inspect(|end| end.publish(seal(0)));
+        self.ledger.open.publish(open);
     }
 }

@@ -71,7 +71,7 @@ impl<const START: usize> Body<START> {
             tail.run.last = scribe.take()?;
             let next = if left == 0 { ChunkId::NONE } else { scribe.stock.first };
             let written = chunks.write(tail.run.last, next, index, &payload)?;
-            tail.digest = digest(tail.digest, written.tag());
+            tail.digest = digest(tail.digest, written.tag);
         }
         Ok(tail)
     }
@@ -109,7 +109,7 @@ impl<const START: usize> Body<START> {
             let id = list.pop(reader.chunks)?;
             reader.chunks.prefetch(list.first);
             reader.copy(id, list.first, &mut chunk)?;
-            sum = digest(sum, chunk.at.tag());
+            sum = digest(sum, chunk.at.tag);
             if give(chunk.payload.bytes()) && list.count > 0 {
                 return Ok(());
             }

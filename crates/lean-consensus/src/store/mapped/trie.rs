@@ -32,26 +32,50 @@ pub(super) fn life_key(life: Life, leaf: ChunkId) -> [u8; 12] {
 }
 
 /// The leaf that has `key`, copied into `chunk`.
-#[inline]
+#[inline(always)]
 pub(super) fn find<'a>(
     reader: Reader,
     root: Ref,
     key: &[u8],
     chunk: &'a mut Copied,
 ) -> Attempt<Option<Leaf<'a>>> {
-    let (mut at, mut below) = (root, 0);
     if root.is_none() {
         return Ok(None);
     }
-    while let Some((fork, child)) = Fork::at(reader, at, key, below)? {
-        if child.is_none() {
-            // No child vouches for an empty branch, so the node's check must.
-            return reader.follow(at, chunk).map(|()| None);
+    let last = descend(reader, root, 0, key, |_| {})?;
+    // No child vouches for an empty branch, so the check of its node must.
+    reader.follow(last, chunk)?;
+    let Some(leaf) = Leaf::of(chunk) else { return Ok(None) };
+    Ok(leaf.has_key(reader, key)?.then_some(leaf))
+}
+
+/// Goes down from `at`, whose depth is at least `least`, and tells `passed` of each node. It ends at
+/// a leaf, or at a node that has no child for `key`.
+#[inline(always)]
+fn descend(
+    reader: Reader,
+    mut at: Ref,
+    mut least: Depth,
+    key: &[u8],
+    mut passed: impl FnMut(Fork),
+) -> Attempt<Ref> {
+    loop {
+        let node = reader.glance(at.id)?;
+        if starts_leaf(node.first) {
+            return Ok(at);
         }
-        (at, below) = (child, fork.depth() + 1);
+        let depth = node::depth(node.first);
+        let branch = Branch::of(key, depth);
+        let child = branch.field().get(|index| node.words[index].peek());
+        if node.tag() != at.tag || node.stamp() > reader.index || depth < least {
+            return Err(Snag::Overtaken);
+        }
+        passed(Fork { node: at, depth: depth as u16, branch });
+        if child.is_none() {
+            return Ok(at);
+        }
+        (at, least) = (child, depth + 1);
     }
-    let leaf = Leaf::follow(reader, at, chunk)?;
-    Ok((leaf.key(reader, &mut KeyBuffer::new())? == key).then_some(leaf))
 }
 
 /// A node on a path, and the way on.
@@ -63,23 +87,6 @@ struct Fork {
 }
 
 impl Fork {
-    /// The node `at`, whose depth is at least `least`, and its child for `key`. `None` at a leaf.
-    #[inline(always)]
-    fn at(reader: Reader, at: Ref, key: &[u8], least: Depth) -> Attempt<Option<(Fork, Ref)>> {
-        let found = reader.glance(at, |first_word, words| {
-            (!starts_leaf(first_word)).then(|| {
-                let depth = node::depth(first_word);
-                let branch = Branch::of(key, depth);
-                (Fork { node: at, depth: depth as u16, branch }, branch.child(|i| words[i].peek()))
-            })
-        })?;
-        if found.is_some_and(|(fork, _)| fork.depth() < least) {
-            Err(Snag::Overtaken)
-        } else {
-            Ok(found)
-        }
-    }
-
     #[inline(always)]
     fn depth(self) -> Depth {
         self.depth.into()
@@ -112,31 +119,44 @@ impl Path {
     }
 
     /// Goes to `key`.
+    #[inline(always)]
     pub fn seek(&mut self, reader: Reader, root: Ref, order: Order, key: &[u8]) -> Attempt<()> {
         self.forks.clear();
         self.end = End::Gap;
-        if root.is_none() {
-            return Ok(());
-        }
-        // Nodes skip what their keys have in common, so only a leaf shows where ours leaves them.
-        let (mut at, mut below) = (root, 0);
-        while let Some((fork, mut child)) = Fork::at(reader, at, key, below)? {
-            if child.is_none() {
-                reader.follow(at, &mut self.leaf)?;
-                (_, child) = node::children(&self.leaf.payload, Branch::FIRST)
-                    .next()
-                    .ok_or(Snag::Overtaken)?;
-            }
-            self.forks.push(fork);
-            (at, below) = (child, fork.depth() + 1);
-        }
-        let leaf = Leaf::follow(reader, at, &mut self.leaf)?;
-        let (mut buffer, by_life) = (KeyBuffer::new(), life_key(leaf.life(), leaf.at().id()));
-        let nearest = if order == Order::Key { leaf.key(reader, &mut buffer)? } else { &by_life };
-        let Some(depth) = divergence(key, nearest) else {
+        if root.is_none() { Ok(()) } else { self.seek_below(reader, root, order, key) }
+    }
+
+    fn seek_below(&mut self, reader: Reader, root: Ref, order: Order, key: &[u8]) -> Attempt<()> {
+        let last = descend(reader, root, 0, key, |fork| self.forks.push(fork))?;
+        reader.follow(last, &mut self.leaf)?;
+        let is_found = |leaf: Leaf| match order {
+            Order::Key => leaf.has_key(reader, key),
+            Order::Life => Ok(life_key(leaf.life(), leaf.at().id) == key),
+        };
+        if Leaf::of(&self.leaf).map_or(Ok(false), is_found)? {
             self.end = End::Found;
             return Ok(());
+        }
+        self.find_room(reader, order, key)
+    }
+
+    /// The rest of a seek for a key that is not there.
+    #[inline(never)]
+    fn find_room(&mut self, reader: Reader, order: Order, key: &[u8]) -> Attempt<()> {
+        // Nodes skip what their keys have in common, so only a leaf shows where ours leaves them.
+        let leaf = loop {
+            if let Some(leaf) = Leaf::of(&self.leaf) {
+                break leaf;
+            }
+            let node = &self.leaf.payload;
+            let (_, child) = node::children(node, Branch::FIRST).next().ok_or(Snag::Overtaken)?;
+            let below = node::depth(node.word(0)) + 1;
+            let last = descend(reader, child, below, key, |fork| self.forks.push(fork))?;
+            reader.follow(last, &mut self.leaf)?;
         };
+        let (mut buffer, by_life) = (KeyBuffer::new(), life_key(leaf.life(), leaf.at().id));
+        let nearest = if order == Order::Key { leaf.key(reader, &mut buffer)? } else { &by_life };
+        let depth = divergence(key, nearest).ok_or(Snag::Overtaken)?;
         let (ours, theirs) = (Branch::of(key, depth), Branch::of(nearest, depth));
         let above = self.forks.partition_point(|fork| fork.depth() < depth);
         match self.forks.get(above) {
@@ -157,6 +177,7 @@ impl Path {
     }
 
     /// Gives the key that was sought `leaf`, and returns the new root.
+    #[inline(always)]
     pub fn put(&mut self, scribe: &mut Scribe, leaf: Ref) -> Attempt<Ref> {
         let End::Beside { subtrie, depth, ours, theirs } = self.end else {
             return self.rewrite(scribe, leaf);
@@ -166,6 +187,7 @@ impl Path {
     }
 
     /// Takes out the leaf that was found, and returns the new root.
+    #[inline]
     pub fn remove(&mut self, scribe: &mut Scribe) -> Attempt<Ref> {
         let mut child = Ref::NONE;
         if let Some(&Fork { node, branch, .. }) = self.forks.last() {
@@ -175,18 +197,20 @@ impl Path {
                 node::children(&copy.payload, Branch::FIRST).filter(|it| it.0 != branch);
             if let (Some((_, only)), None) = (others.next(), others.next()) {
                 child = only;
-                scribe.displace(Run::single(node.id()));
+                scribe.displace(Run::single(node.id));
                 self.forks.pop();
             }
         }
         self.rewrite(scribe, child)
     }
 
-    fn rewrite(&self, scribe: &mut Scribe, mut child: Ref) -> Attempt<Ref> {
-        for fork in self.forks.iter().rev() {
-            child = scribe.rewrite(fork.node.id(), fork.branch.patches(child))?;
+    #[inline(always)]
+    fn rewrite(&self, scribe: &mut Scribe, child: Ref) -> Attempt<Ref> {
+        if self.forks.is_empty() {
+            return Ok(child);
         }
-        Ok(child)
+        scribe
+            .rewrite(self.forks.iter().rev().map(|fork| (fork.node.id, fork.branch.field())), child)
     }
 }
 

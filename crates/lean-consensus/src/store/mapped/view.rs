@@ -1,6 +1,6 @@
 //! The keys as of one commit, or of a draft on top of it.
 
-use super::chunk::{ChunkId, Copied, Reader};
+use super::chunk::{ChunkId, Copied, Reader, Ref};
 use super::commit::Roots;
 use super::lapses::{Lapses, Standing};
 use super::leaf::{KeyBuffer, Leaf};
@@ -8,7 +8,7 @@ use super::life::Life;
 use super::parts::Parts;
 use super::snag::{Attempt, Snag};
 use super::trie::{self, Order, life_key};
-use crate::store::backend::{Check, Condition, Key, Meta};
+use crate::store::backend::{Check, Condition, Key, Meta, Space};
 use crate::store::item::Item;
 
 pub(super) struct View<'a> {
@@ -21,10 +21,15 @@ pub(super) struct View<'a> {
 }
 
 impl View<'_> {
+    #[inline(always)]
+    pub fn root(&self, space: Space) -> Attempt<Ref> {
+        { self.roots }.of(space).get()
+    }
+
     /// The leaf of `key`, copied into `chunk`.
     #[inline]
     pub fn get<'b>(&mut self, key: Key, chunk: &'b mut Copied) -> Attempt<Option<Leaf<'b>>> {
-        let found = trie::find(self.reader, *self.roots.of(key.space), key.bytes, chunk)?;
+        let found = trie::find(self.reader, self.root(key.space)?, key.bytes, chunk)?;
         self.if_live(found)
     }
 
@@ -111,8 +116,7 @@ impl View<'_> {
         after: Option<&[u8]>,
         mut each: impl FnMut(&mut Self, &[u8], Leaf) -> Attempt<bool>,
     ) -> Attempt<bool> {
-        let (reader, root, mut buffer) =
-            (self.reader, *self.roots.of(prefix.space), KeyBuffer::new());
+        let (reader, root, mut buffer) = (self.reader, self.root(prefix.space)?, KeyBuffer::new());
         let mut is_past = false;
         let ended = trie::scan(reader, root, Order::Key, after.unwrap_or(prefix.bytes), |leaf| {
             let key = leaf.key(reader, &mut buffer)?;
@@ -125,7 +129,7 @@ impl View<'_> {
     /// Goes through the leaves whose life is `from` or later, for as long as `each` says.
     pub fn scan_mortals(&self, from: Life, each: impl FnMut(Leaf) -> Attempt<bool>) -> Attempt<()> {
         let from = life_key(from, ChunkId::NONE);
-        trie::scan(self.reader, self.roots.mortals, Order::Life, &from, each).map(drop)
+        trie::scan(self.reader, self.roots.mortals.get()?, Order::Life, &from, each).map(drop)
     }
 
     /// The first life from `from` on that some key has.

@@ -94,7 +94,7 @@ impl Watcher {
             }
             Ok(())
         })?;
-        self.anchor.set(&commit);
+        self.anchor.set(index, commit.roots());
         Ok(changes)
     }
 
@@ -198,7 +198,7 @@ impl fmt::Debug for Watcher {
 }
 
 fn name_of(leaf: Leaf) -> (u64, u32) {
-    let ChunkId(id) = leaf.at().id();
+    let ChunkId(id) = leaf.at().id;
     (leaf.index(), id)
 }
 

@@ -3,6 +3,7 @@
 use std::thread;
 
 use super::chunk::CHUNK;
+use super::commit::Root;
 use super::draft::{Draft, Tails};
 use super::lapses::Lapses;
 use super::life::Life;
@@ -35,7 +36,7 @@ pub(super) fn write<T>(
     let (mut lapses, mut waits, mut has_mortals) = (Lapses::default(), 0, false);
     let written = loop {
         let attempt = writer.try_commit(&mut lapses, |draft, tails| {
-            has_mortals = !draft.view.roots.mortals.is_none();
+            has_mortals = draft.view.roots.mortals != Root::EMPTY;
             edit(draft, tails)
         });
         let cleared = match attempt {
@@ -99,7 +100,7 @@ pub(super) fn lapsed(parts: &Parts, owners: bool) -> Result<Vec<Lives>> {
 fn clear(writer: &mut Writer, hitch: Hitch, lapses: &Lapses, waits: &mut u32) -> Result<()> {
     match hitch {
         Hitch::Lapsed => bury_with(writer, &lapses.fresh_lives(), usize::MAX).map(drop),
-        Hitch::Short { chunks, puts, .. } => find_space(writer, chunks, puts, waits),
+        Hitch::Short { chunks, puts } => find_space(writer, chunks, puts, waits),
     }
 }
 
@@ -154,10 +155,11 @@ fn bury_with(writer: &mut Writer, mut lives: &[Lives], mut commits: usize) -> Re
             Ok(Written { value: (left, count), .. }) => {
                 (lives, commits, buried) = (left, commits - 1, buried || count > 0);
             }
-            Err(Hitch::Short { chunks, state, .. }) => {
+            Err(Hitch::Short { chunks, .. }) => {
                 if !(space::restock(writer, chunks, false)? || space::recover(parts)?) {
                     // The reserve is for one at a time.
                     if most == 1 {
+                        let state = parts.latest()?.state();
                         return Err(parts.full(&state, u64::from(chunks) * CHUNK as u64));
                     }
                     most = 1;

@@ -1,6 +1,5 @@
 //! A seat's part in a call: draft on the latest commit, propose, and start again if that loses.
 
-use super::chunk::Reader;
 use super::commit::{Commit, State};
 use super::draft::{Draft, Tails};
 use super::lapses::Lapses;
@@ -23,11 +22,10 @@ pub(super) struct Written<T> {
 
 /// Why [`Writer::try_commit`] needs other commits to come first.
 pub(super) enum Hitch {
-    /// A draft on `state` needs about this many chunks.
+    /// The draft needs about this many chunks.
     Short {
         chunks: u32,
         puts: bool,
-        state: State,
     },
     Lapsed,
 }
@@ -40,7 +38,7 @@ pub(super) struct Writer<'a> {
 
 impl<'a> Writer<'a> {
     /// Takes up `seat`, and first finishes what its last holder left.
-    #[inline]
+    #[inline(always)]
     pub fn new(parts: &'a Parts, seat: Seat) -> Result<Writer<'a>> {
         let mut writer = Writer { parts, seat, stock: List::default() };
         if let Some(left) = slot::unsettled(&parts.base, seat, MAX_INDEXES)? {
@@ -49,7 +47,7 @@ impl<'a> Writer<'a> {
         let Stock { list, has_gains } = Stock::unpack(slot::spare(&parts.base, seat)?);
         writer.stock = list;
         if has_gains {
-            writer.collect(&writer.ledger().gains().map_err(|_| writer.damaged())?)?;
+            writer.collect()?;
         }
         Ok(writer)
     }
@@ -67,26 +65,25 @@ impl<'a> Writer<'a> {
         loop {
             turn.defer();
             lapses.forget();
-            let mut latest = Commit::BLANK;
-            parts.read_latest(&mut latest)?;
-            let mut draft = self.draft_on(&latest, lapses);
-            let attempt = edit(&mut draft, &mut tails).and_then(|value| {
-                let index = if draft.changed { self.propose(&mut draft)? } else { latest.index() };
-                Ok(Written { value, index })
+            let ((latest, id), mut commit) = (parts.head()?, Commit::BLANK);
+            let mut puts = false;
+            let attempt = commit.read(parts.reader(latest), id).and_then(|()| {
+                let mut draft = self.draft_on(latest, commit.state(), lapses);
+                let value = edit(&mut draft, &mut tails);
+                puts = draft.puts;
+                let value = value?;
+                Ok(Written {
+                    value,
+                    index: if draft.changed { self.propose(&mut draft)? } else { latest },
+                })
             });
             match attempt {
                 Ok(written) => return parts.base.region.check_intact().map(|()| Ok(written)),
-                Err(Snag::Overtaken) if parts.history.latest()?.0 == latest.index() => {
+                Err(Snag::Overtaken) if parts.history.latest()?.0 == latest => {
                     return Err(parts.unreadable());
                 }
                 Err(Snag::Overtaken) => turn.lost(),
-                Err(Snag::Short(chunks)) => {
-                    return Ok(Err(Hitch::Short {
-                        chunks,
-                        puts: draft.puts,
-                        state: latest.state(),
-                    }));
-                }
+                Err(Snag::Short(chunks)) => return Ok(Err(Hitch::Short { chunks, puts })),
                 Err(Snag::Lapsed) => return Ok(Err(Hitch::Lapsed)),
                 Err(Snag::Failed(error)) => return Err(error),
             }
@@ -94,18 +91,17 @@ impl<'a> Writer<'a> {
     }
 
     #[inline(always)]
-    fn draft_on<'b>(&self, latest: &Commit, lapses: &'b mut Lapses) -> Draft<'b>
+    fn draft_on<'b>(&self, latest: u64, state: State, lapses: &'b mut Lapses) -> Draft<'b>
     where
         'a: 'b,
     {
         // Another's draft for this slot is in no chunk that the latest commit can reach.
-        let (parts, state) = (self.parts, latest.state());
-        let reader = parts.reader(latest.index() + 1);
+        let (parts, reader) = (self.parts, self.parts.reader(latest + 1));
         Draft {
-            view: View { parts, reader, committed: latest.index(), roots: state.roots, lapses },
+            view: View { parts, reader, committed: latest, roots: state.roots, lapses },
             state,
             scribe: Scribe::new(reader, self.stock),
-            gains: Gains::default(),
+            gains: Gains::new(self.ledger()),
             changed: false,
             puts: false,
             bells: 0,
@@ -118,7 +114,7 @@ impl<'a> Writer<'a> {
         let (commit, index) = (draft.finish()?, draft.scribe.reader.index);
         let opening = history.approach(&base.seats, self.seat, index)?;
         let heir = Stock { list: draft.scribe.stock, has_gains: !draft.gains.is_empty() };
-        self.ledger().write(opening.open, &draft.gains);
+        draft.gains.close(opening.open);
         let offer = history.offer(index, commit);
         if !history.slot(opening, heir.pack()).propose(base, self.seat, offer)? {
             return Err(Snag::Overtaken);
@@ -127,7 +123,7 @@ impl<'a> Writer<'a> {
         self.parts.ring_lock_bells(draft.bells);
         self.stock = heir.list;
         if heir.has_gains {
-            self.collect(&draft.gains)?;
+            self.collect()?;
             self.parts.prefetch_oldest(index + 1 - u64::from(draft.state.history));
         }
         Ok(index)
@@ -141,10 +137,9 @@ impl<'a> Writer<'a> {
     }
 
     /// Links what a won commit gave this seat in front of its stock.
-    fn collect(&mut self, gains: &Gains) -> Result<()> {
-        let (chunks, mut list) = (&self.parts.chunks, self.stock);
-        let linked =
-            gains.for_each_run(Reader { chunks, index: u64::MAX }, |run| list.push(chunks, run));
+    fn collect(&mut self) -> Result<()> {
+        let (reader, mut list) = (self.parts.reader(u64::MAX), self.stock);
+        let linked = self.ledger().for_each_run(reader, |run| list.push(reader.chunks, run));
         if linked.is_err() || !Stock::can_hold(list) {
             return Err(self.damaged());
         }
