@@ -17,7 +17,6 @@ mod descriptor;
 mod directory;
 mod event;
 pub mod hooks;
-mod huge;
 mod in_use;
 pub mod job;
 mod locks;
@@ -30,6 +29,7 @@ mod sleep;
 mod space;
 #[doc(hidden)]
 pub mod thread;
+mod tmpfs;
 mod trail;
 mod trust;
 mod upkeep;

@@ -13,8 +13,8 @@ use nix::sys::statfs::{BTRFS_SUPER_MAGIC, fstatfs};
 use nix::sys::statvfs::fstatvfs;
 
 use crate::hooks::{Step, before};
-use crate::huge::grow_by_huge_pages;
 use crate::mapping::{Advice, Mapping};
+use crate::tmpfs::lay_pages;
 
 const FS_NOCOW_FL: libc::c_int = 0x0080_0000;
 
@@ -57,7 +57,7 @@ pub(crate) fn grow(file: &File, size: u64) -> Result<(), CreateError> {
         return Err(CreateError::NoSpace { free });
     }
     before(Step::Call("fallocate"));
-    grow_by_huge_pages(file, size as usize);
+    lay_pages(file, size as usize);
     let grown = allocate(file, FallocateFlags::empty(), size)
         .and_then(|done| if done { Ok(()) } else { write_zeros(file, size) });
     grown.map_err(|error| shortage(error, free))

@@ -8,7 +8,7 @@ use super::maps::{Call, enter};
 use super::{Bench, Contest};
 use crate::harness::Tool;
 use crate::peers::etcd::Server;
-use crate::peers::etcd::over::{BareClient, OverEtcd};
+use crate::peers::etcd::over::{BareClient, Conditional, OverEtcd};
 use crate::peers::{Geometry, OURS};
 use crate::report::{Figures, Unit};
 
@@ -18,6 +18,14 @@ pub fn calls(bench: &Bench, call: Call) -> Result<Figures> {
     let mut contest = Contest::default();
     enter::<OverEtcd>(&mut contest, bench, OURS, (call, 256, 1))?;
     enter::<BareClient>(&mut contest, bench, BARE, (call, 256, 1))?;
+    if call == Call::Put {
+        enter::<Conditional>(
+            &mut contest,
+            bench,
+            &format!("{BARE}, with a condition"),
+            (call, 256, 1),
+        )?;
+    }
     Ok(contest.run(bench.pick(41, 9), Unit::NsPerOperation)?.within(OURS, BARE, 1.2))
 }
 

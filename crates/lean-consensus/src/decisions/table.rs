@@ -271,7 +271,10 @@ impl Table {
         {
             self.settle(seat, unsettled.number)?;
         }
-        Ok(self.records.get(slot::spare(&self.base, seat)?)?.draft(key.bytes, value, key.hash))
+        let spare = self.records.get(slot::spare(&self.base, seat)?)?;
+        // Its page may be new to us. A read's fault maps the pages around it, and a write's does not.
+        spare.check();
+        Ok(spare.draft(key.bytes, value, key.hash))
     }
 
     #[cold]

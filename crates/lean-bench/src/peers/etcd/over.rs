@@ -1,6 +1,7 @@
 //! The library on etcd, and the crate that it stands on, used bare.
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
+use etcd_client::{Compare, CompareOp, Txn, TxnOp};
 use tokio::runtime::{Builder, Runtime};
 
 use crate::peers::{Handle, Key, Map, Site, Value};
@@ -62,5 +63,33 @@ impl Map for BareClient {
             self.buffer = found.into_key_value().1;
             &self.buffer[..]
         }))
+    }
+}
+
+/// The bare client, with a condition on each put. No write that lands at most once costs less.
+pub struct Conditional(BareClient);
+
+impl Handle for Conditional {
+    fn create(_: &Site) -> Result<()> {
+        Ok(())
+    }
+
+    fn open(site: &Site) -> Result<Conditional> {
+        BareClient::open(site).map(Conditional)
+    }
+}
+
+impl Map for Conditional {
+    fn put(&mut self, key: &Key, value: &Value) -> Result<()> {
+        let Conditional(BareClient { client, runtime, .. }) = self;
+        let always = Compare::mod_revision(*key, CompareOp::Greater, -1);
+        let txn = Txn::new().when([always]).and_then([TxnOp::put(*key, *value, None)]);
+        ensure!(runtime.block_on(client.txn(txn))?.succeeded(), "the condition failed");
+        Ok(())
+    }
+
+    fn get(&mut self, key: &Key) -> Result<Option<&[u8]>> {
+        let Conditional(bare) = self;
+        bare.get(key)
     }
 }
