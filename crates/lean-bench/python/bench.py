@@ -3,14 +3,15 @@
 It prints each contestant's name with its samples, in nanoseconds, as JSON.
 """
 
+import fcntl
 import json
 import os
 import random
 import signal
 import sys
 import time
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -84,6 +85,21 @@ def guards(directory: Path) -> dict[str, Callable[[], Guard]]:
     return {OURS: lambda: partial(Store(directory / "store").lock, "lock"), "filelock": theirs}
 
 
+def floors(directory: Path) -> dict[str, Callable[[], Guard]]:
+    """A lock that the kernel passes on when its holder is gone, and one that does not wait."""
+
+    @contextmanager
+    def flock() -> Iterator[None]:
+        with open(directory / "flock", "w") as file:
+            fcntl.flock(file, fcntl.LOCK_EX)
+            yield
+
+    def early() -> Guard:
+        return partial(Store(directory / "store", early_takeover=True).lock, "lock")
+
+    return {"fcntl.flock": lambda: flock, f"{OURS}, early takeover": early}
+
+
 def take_and_release(guard: Guard, keys: list[bytes]) -> None:
     for _ in keys:
         with guard():
@@ -127,7 +143,8 @@ def contestants(row: str, directory: Path) -> dict[str, Sample]:
             for name, opened in guards(directory).items()
         }
     if row == "kill":
-        return {name: partial(hand_over, opened) for name, opened in guards(directory).items()}
+        locks = guards(directory) | floors(directory)
+        return {name: partial(hand_over, opened) for name, opened in locks.items()}
     return maps(directory, row)
 
 
