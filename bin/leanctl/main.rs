@@ -43,8 +43,11 @@ Examples:
   leanctl elect /run/app/leader -- my-daemon
   leanctl get etcd://10.0.0.1:2379,10.0.0.2:2379/app/state config/port
 
+A DURATION is like 250ms, 1.5s or 2m; a bare number is seconds.
+
 Exit status: 0 yes, 1 no (no such key, no leader, condition not met), 2 error,
-75 its turn did not come, 76 the command was cut short.";
+75 its turn did not come, 76 the command was cut short, 126 it cannot be run,
+127 it was not found.";
 
 /// Agree with other processes on this host through a file, or across hosts through etcd
 #[derive(Parser)]

@@ -1,5 +1,5 @@
 //! Agreement among processes on one Linux host, through a memory-mapped file. There is no
-//! server, and no call takes a lock: a process that is killed or frozen at any instruction blocks nobody.
+//! server, and a process that is killed or frozen at any instruction of a call holds up nobody.
 //!
 //! | to | use | progress |
 //! |---|---|---|

@@ -1,6 +1,6 @@
 """Agreement among the processes of one Linux host, through a memory-mapped file, or through etcd.
 
-There is no server and no lock: a process that is killed or frozen in a call holds up nobody.
+There is no server, and a process that is killed or frozen in a call holds up nobody.
 
     Store       keys that change, and named locks
     Decisions   values that are decided once

@@ -1,4 +1,4 @@
-"""The types of arguments. docs/python.md has the meaning of each option."""
+"""The types of arguments. docs/guide.md and docs/etcd.md explain the options."""
 
 from collections.abc import Callable
 from datetime import timedelta
