@@ -10,7 +10,7 @@ use crate::file::{self, Blueprint, Region, Request};
 use crate::location::{Access, Password, is_url};
 use crate::platform::Platform;
 use crate::remote::{Home, Opened};
-use crate::{Decisions, Election, Error, Kind, Log, Result, Status, Store};
+use crate::{Decisions, Election, Error, Log, Result, Status, Store};
 use crate::{decisions, election, log, store::mapped};
 
 /// Options for opening a [`Store`], a [`Decisions`], a [`Log`], an [`Election`] or a [`Status`].
@@ -83,9 +83,6 @@ impl<T, Api> Options<T, Api> {
         platform.vet().map_err(|kind| Error::new(path, kind))?;
         if is_url(path) {
             return open_etcd(path, kinds, request, platform, access).map(Home::Remote);
-        }
-        if kinds[0].kind == Kind::Store {
-            mapped::vet(request.size, request.seats).map_err(|kind| Error::new(path, kind))?;
         }
         file::open(path, kinds, request).map(Home::File)
     }

@@ -1,14 +1,14 @@
 //! A file mapped as shared atomics.
 
 use std::sync::atomic::{AtomicU8, AtomicU16, AtomicU32, AtomicU64};
-use std::{fs::File, io, mem::ManuallyDrop, ops::Range, os::fd::AsRawFd, ptr, slice};
+use std::{fs::File, io, ops::Range, os::fd::AsRawFd, ptr, slice};
 
 use libc::{MAP_FIXED, MAP_SHARED, PROT_NONE, PROT_READ, PROT_WRITE, mmap};
 use nix::errno::Errno;
 
 use crate::{Word16, Word32, Word64};
 
-/// The size of a huge page on x86-64, and on most other machines.
+/// The size of a huge page where a small one has 4 KiB. Other machines go without.
 pub(crate) const HUGE_PAGE: usize = 2 << 20;
 /// The flags of private pages that belong to no file.
 const ZEROS: i32 = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE;
@@ -70,17 +70,11 @@ impl Mapping {
     /// Maps `size` bytes of `file`. If they could fill a huge page they start on one, since the
     /// kernel otherwise maps it as small ones.
     pub(crate) fn new(file: &File, size: usize, access: i32, flags: i32) -> io::Result<Mapping> {
-        if size < HUGE_PAGE {
-            return Mapping::anywhere(size, access, flags, file.as_raw_fd());
-        }
-        let pages = size.next_multiple_of(page_size());
-        let room = ManuallyDrop::new(Mapping::anywhere(pages + HUGE_PAGE, PROT_NONE, ZEROS, -1)?);
-        let part = |from, size| Mapping { start: room.start.wrapping_add(from), size };
-        let lead = room.start.addr().wrapping_neg() % HUGE_PAGE;
-        let _before = (lead > 0).then(|| part(0, lead));
-        let _after = part(lead + pages, HUGE_PAGE - lead);
-        let mapping = part(lead, size);
-        mapping.map_over(access, flags, file.as_raw_fd()).map(|()| mapping)
+        // Only a hint. If another thread takes those addresses first, the kernel picks others.
+        let room = || Mapping::near(ptr::null_mut(), size + HUGE_PAGE, PROT_NONE, ZEROS, -1).ok();
+        let aligned = |room: Mapping| room.start.map_addr(|it| it.next_multiple_of(HUGE_PAGE));
+        let hint = (size >= HUGE_PAGE).then(room).flatten().map_or(ptr::null_mut(), aligned);
+        Mapping::near(hint, size, access, flags, file.as_raw_fd())
     }
 
     /// Puts private zeros in the file's place, so that no later access raises SIGBUS or reaches it.
@@ -135,9 +129,15 @@ impl Mapping {
         self.start
     }
 
-    fn anywhere(size: usize, access: i32, flags: i32, descriptor: i32) -> io::Result<Mapping> {
+    fn near(
+        hint: *mut u8,
+        size: usize,
+        access: i32,
+        flags: i32,
+        descriptor: i32,
+    ) -> io::Result<Mapping> {
         // SAFETY: the kernel picks addresses that are free. It maps no fewer than one byte.
-        let start = unsafe { mmap(ptr::null_mut(), size.max(1), access, flags, descriptor, 0) };
+        let start = unsafe { mmap(hint.cast(), size.max(1), access, flags, descriptor, 0) };
         mapped(start).map(|start| Mapping { start, size })
     }
 
@@ -158,9 +158,4 @@ impl Drop for Mapping {
 
 fn mapped(start: *mut libc::c_void) -> io::Result<*mut u8> {
     if start == libc::MAP_FAILED { Err(io::Error::last_os_error()) } else { Ok(start.cast()) }
-}
-
-fn page_size() -> usize {
-    // SAFETY: it has no conditions, and this name cannot fail.
-    unsafe { libc::sysconf(libc::_SC_PAGESIZE) as usize }
 }

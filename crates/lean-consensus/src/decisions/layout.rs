@@ -15,6 +15,7 @@ pub(crate) const BLUEPRINT: Blueprint = Blueprint {
     capacity: 4096,
     max_value: 1024,
     seats: |_| 256,
+    vet: |_| Ok(()),
     admits: |header| CAPACITIES.contains(&header.capacity),
     size: |header| Layout::of(header).size,
     fill,

@@ -2,8 +2,8 @@
 
 use lean_region::{Mapping, Word64, copy_in};
 
-use super::header::Header;
-use crate::kind::Kind;
+use super::{header::Header, request::Request};
+use crate::{ErrorKind, kind::Kind};
 
 /// The offsets of the control words.
 pub(crate) mod control {
@@ -30,6 +30,8 @@ pub(crate) struct Blueprint {
     pub max_value: usize,
     /// Its seats, likewise, given its capacity.
     pub seats: fn(u64) -> usize,
+    /// Refuses options that no file of this kind can have, beyond what all kinds refuse.
+    pub vet: fn(&Request) -> Result<(), ErrorKind>,
     /// Whether a file of this kind can have the header. The functions below see no other.
     pub admits: fn(&Header) -> bool,
     /// The file's size in bytes.

@@ -29,6 +29,7 @@ fn join_or_create(
     kinds: &[Blueprint],
     request: &Request,
 ) -> Result<Region, ErrorKind> {
+    kinds.first().map_or(Ok(()), |kind| (kind.vet)(request))?;
     request.vet()?;
     let creatable = kinds.first().filter(|_| request.create && request.writable);
     // The header of the file that we tried to make.

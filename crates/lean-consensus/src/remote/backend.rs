@@ -113,6 +113,16 @@ pub(crate) struct Page {
     pub more: bool,
 }
 
+/// Where a list has got to.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Bookmark<'a> {
+    /// Its last key.
+    pub after: &'a [u8],
+    /// That of its first page, which a backend that still has it shows again.
+    #[cfg_attr(not(feature = "etcd"), allow(dead_code))]
+    pub revision: u64,
+}
+
 /// What a waiter waits on.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Subject<'a> {
@@ -177,8 +187,8 @@ pub(crate) trait Backend: Part {
     /// Adds to a [counter](super::counter), which keeps its lifetime if it has one.
     fn increment(&self, key: Key, delta: i64, if_new: Lifetime) -> Result<i64>;
 
-    /// The first keys under `prefix`, or the first after `after`.
-    fn page(&self, prefix: Key, after: Option<&[u8]>) -> Result<Page>;
+    /// The first keys under `prefix`, or those that go on from `bookmark`.
+    fn page(&self, prefix: Key, bookmark: Option<Bookmark>) -> Result<Page>;
 
     /// The changes from revision `from` on. With 0 or 1, from the store's first.
     fn watch(&self, prefix: &[u8], from: u64) -> Box<dyn Changes>;

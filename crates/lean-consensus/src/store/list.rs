@@ -2,7 +2,7 @@
 
 use std::{sync::Arc, vec};
 
-use super::backend::{Key, MAX_KEY, Page, Space};
+use super::backend::{Bookmark, Key, MAX_KEY, Page, Space};
 use super::{item::Item, shared::Shared};
 use crate::{Error, Result};
 
@@ -57,7 +57,8 @@ impl List {
 
     /// Reads a page, and returns its revision.
     fn fetch(&mut self, after: Option<&[u8]>) -> u64 {
-        match self.shared.backend.page(Key { space: self.space, bytes: &self.prefix }, after) {
+        let bookmark = after.map(|after| Bookmark { after, revision: self.revision });
+        match self.shared.backend.page(Key { space: self.space, bytes: &self.prefix }, bookmark) {
             Ok(Page { items, revision, more }) => {
                 self.rest = items.last().filter(|_| more).map(|last| Ok(last.key.clone()));
                 self.items = items.into_iter();

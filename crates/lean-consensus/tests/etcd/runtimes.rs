@@ -187,3 +187,22 @@ fn the_child_of_a_fork_reads_and_opens_again_and_harms_nothing() {
     assert_eq!((status, entry.as_deref()), (0, Some(&b"child"[..])));
     assert!(leader.renew() && election.leader().unwrap().is_some());
 }
+
+#[test]
+#[allow(unsafe_code)]
+fn no_socket_takes_the_place_of_a_closed_standard_descriptor() {
+    let (url, mut status) = (fresh(), 0);
+    // SAFETY: the child uses only the library, and then exits at once. No call takes a pointer but
+    // the last, and `status` outlives that.
+    unsafe {
+        let child = libc::fork();
+        if child == 0 {
+            (0..3).for_each(|number| _ = libc::close(number));
+            let lock = Store::open(&url).and_then(|store| store.lock("lock"));
+            let taken = (0..3).filter(|&number| libc::fcntl(number, libc::F_GETFD) != -1).count();
+            libc::_exit(if lock.is_ok() { taken as i32 } else { 4 });
+        }
+        libc::waitpid(child, &raw mut status, 0);
+    }
+    assert_eq!(status, 0);
+}

@@ -5,7 +5,7 @@ use std::process::Stdio;
 use std::time::{Duration, SystemTime};
 
 use lean_cluster::{PATIENCE, eventually, shared};
-use lean_consensus::{ErrorKind, Put, Status, Store, Transaction};
+use lean_consensus::{ErrorKind, List, Put, Status, Store, Transaction};
 
 use crate::conformance::{keys, text, together};
 use crate::{alone, assert_fails, fresh, fresh_prefix};
@@ -104,4 +104,23 @@ fn a_watch_that_may_not_sleep_has_all_that_its_handle_has_done() {
         assert_eq!(changes.next().unwrap().unwrap().revision, revision);
         assert!(changes.next().is_none());
     }
+}
+
+#[test]
+fn a_long_list_shows_one_revision_until_that_is_compacted() {
+    let cluster = alone(&[]);
+    let store = Store::open(cluster.url("store")).unwrap();
+    for fifty in (0..1100).step_by(50) {
+        let put = |all: Transaction, key| all.put(format!("{key:04}"), "old");
+        store.commit(&(fifty..fifty + 50).fold(Transaction::new(), put)).unwrap();
+    }
+    let [early, late] = [store.list(""), store.list("")];
+    store.commit(&Transaction::new().put("1099", "new").delete("1098")).unwrap();
+    let ending = |list: List| {
+        let items: Vec<_> = list.map(Result::unwrap).collect();
+        (items.len(), items.last().unwrap().value.clone())
+    };
+    assert_eq!(ending(early), (1100, b"old".into()));
+    cluster.compact();
+    assert_eq!(ending(late), (1099, b"new".into()));
 }

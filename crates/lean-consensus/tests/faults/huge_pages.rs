@@ -24,8 +24,16 @@ fn filled(path: &Path) -> Store {
 }
 
 fn bytes_in_huge_pages() -> u64 {
-    let totals = fs::read_to_string("/proc/self/smaps_rollup").unwrap();
-    let line = totals.lines().find_map(|line| line.strip_prefix("ShmemPmdMapped:")).unwrap();
+    own_bytes("smaps_rollup", "ShmemPmdMapped:")
+}
+
+fn addresses() -> u64 {
+    own_bytes("status", "VmSize:")
+}
+
+fn own_bytes(file: &str, label: &str) -> u64 {
+    let lines = fs::read_to_string(format!("/proc/self/{file}")).unwrap();
+    let line = lines.lines().find_map(|line| line.strip_prefix(label)).unwrap();
     line.trim().trim_end_matches(" kB").parse::<u64>().unwrap() << 10
 }
 
@@ -75,16 +83,26 @@ fn without_them_the_file_has_all_its_space() {
 fn a_closed_handle_leaves_no_addresses_taken() {
     alone(|| {
         let (_directory, path) = scratch();
-        let addresses = || {
-            let pages = fs::read_to_string("/proc/self/statm").unwrap();
-            pages.split(' ').next().unwrap().parse::<u64>().unwrap()
-        };
         drop(filled(&path));
         let open = || drop(Store::options().read_only(true).open(&path).unwrap());
         open();
         let before = addresses();
         (0..100).for_each(|_| open());
-        assert!(addresses() < before + 100, "{before} pages, and then {}", addresses());
+        assert!(addresses() < before + HUGE_PAGE / 4, "{before} bytes, and then {}", addresses());
+    });
+}
+
+#[test]
+fn a_file_needs_no_more_addresses_than_its_size() {
+    alone(|| {
+        let (_directory, path) = scratch();
+        drop(filled(&path));
+        let most = addresses() + SIZE + HUGE_PAGE / 2;
+        // SAFETY: the limit outlives the call.
+        unsafe {
+            libc::setrlimit(libc::RLIMIT_AS, &libc::rlimit { rlim_cur: most, rlim_max: most })
+        };
+        assert!(Store::options().read_only(true).open(&path).unwrap().get("absent").is_ok());
     });
 }
 

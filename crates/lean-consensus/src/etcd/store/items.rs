@@ -8,7 +8,7 @@ use super::Store;
 use crate::Result;
 use crate::etcd::keys::{Span, successor};
 use crate::etcd::{fault::Fault, grant::Purpose, read::Read, session::Session, site::Site};
-use crate::store::backend::{Key, Meta, Page, SNAPSHOT_KEYS};
+use crate::store::backend::{Bookmark, Key, Meta, Page, SNAPSHOT_KEYS};
 
 /// etcd limits a reply by keys and not by bytes, so a page starts with a few, to see their size.
 const FIRST_KEYS: usize = 32;
@@ -29,21 +29,28 @@ pub(super) fn meta(site: &Site, revision: i64, lease: i64) -> Result<Meta> {
     Ok(Meta { revision: site.number(revision), expires, owned: purpose == Some(Purpose::Holder) })
 }
 
-pub(super) fn page(store: &Store, prefix: Key, after: Option<&[u8]>) -> Result<Page> {
+/// All pages of a list show one revision, unless that is compacted meanwhile.
+pub(super) fn page(store: &Store, prefix: Key, bookmark: Option<Bookmark>) -> Result<Page> {
     let (site, mut span) = (&store.site, Span::under(store.key(prefix)));
     let skipped = span.start.len() - prefix.bytes.len();
-    if let Some(after) = after {
+    if let Some(Bookmark { after, .. }) = bookmark {
         span.start = successor(&store.key(Key { bytes: after, ..prefix }));
     }
+    let mut pinned = bookmark.map(|it| site.revision(it.revision));
     let (keys, revision, more) = loop {
-        let mut found = site.look([Read::page(span.clone(), FIRST_KEYS)])?;
-        let ((mut keys, more), revision) = (found.page(), found.revision);
-        if !more {
-            break (keys, revision, false);
-        }
-        match site.run(async |session| fill(session, &span, revision, &mut keys).await)? {
-            Some(more) => break (keys, revision, more),
-            None => continue,
+        let (mut keys, revision) = match pinned.take() {
+            Some(revision) => (Vec::new(), revision),
+            None => {
+                let mut found = site.look([Read::page(span.clone(), FIRST_KEYS)])?;
+                match found.page() {
+                    (keys, false) => break (keys, found.revision, false),
+                    (keys, true) => (keys, found.revision),
+                }
+            }
+        };
+        let filled = site.run(async |session| fill(session, &span, revision, &mut keys).await)?;
+        if let Some(more) = filled {
+            break (keys, revision, more);
         }
     };
     let item = |key: KeyValue| {
@@ -65,9 +72,13 @@ async fn fill(
 ) -> Result<Option<bool>, Fault> {
     loop {
         let bytes: usize = keys.iter().map(|key| key.key().len() + key.value().len()).sum();
-        let room = (PAGE_BYTES * keys.len() / bytes.max(1)).min(SNAPSHOT_KEYS);
-        let Some(last) = keys.last().filter(|_| room > keys.len()) else { return Ok(Some(true)) };
-        let rest = Span { start: successor(last.key()), end: span.end.clone() };
+        let room =
+            (PAGE_BYTES * keys.len()).checked_div(bytes).unwrap_or(FIRST_KEYS).min(SNAPSHOT_KEYS);
+        if room <= keys.len() {
+            return Ok(Some(true));
+        }
+        let start = keys.last().map_or_else(|| span.start.clone(), |last| successor(last.key()));
+        let rest = Span { start, end: span.end.clone() };
         let read = Read::page(rest, room - keys.len()).at(revision);
         let (next, more) = match session.cluster.call().read(&[read]).await {
             Err(Fault::Compacted) => return Ok(None),

@@ -14,7 +14,7 @@ use super::{keys::Span, runtime, site::Site};
 use crate::cue::{Cue, Step};
 use crate::remote::{Ground, Home, Tenure};
 use crate::store::backend::{Audit, Backend, Changes, Check, Condition, Key, Lifetime, Meta};
-use crate::store::backend::{Op, Outcome, OwnerId, Page, Space, Subject, Summary};
+use crate::store::backend::{Bookmark, Op, Outcome, OwnerId, Page, Space, Subject, Summary};
 use crate::store::{Item, counter};
 use crate::{ErrorKind, Result, platform::Platform};
 
@@ -95,8 +95,8 @@ impl Backend for Store {
         }
     }
 
-    fn page(&self, prefix: Key, after: Option<&[u8]>) -> Result<Page> {
-        items::page(self, prefix, after)
+    fn page(&self, prefix: Key, bookmark: Option<Bookmark>) -> Result<Page> {
+        items::page(self, prefix, bookmark)
     }
 
     fn watch(&self, prefix: &[u8], from: u64) -> Box<dyn Changes> {

@@ -3,7 +3,7 @@
 //! Being a sum, it lets a writer copy a node with one child changed without summing it again.
 //! Damage that the writer did not look at is then carried into the copy, where it still shows.
 
-const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
+pub(super) const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
 
 /// Its powers from the third on.
 const WEIGHTS: [u64; 16] = {

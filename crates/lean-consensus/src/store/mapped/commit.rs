@@ -2,6 +2,7 @@
 
 use smallvec::SmallVec;
 
+use super::check::GOLDEN;
 use super::chunk::{ChunkId, Chunks, Copied, PAYLOAD, Payload, Reader, Ref};
 use super::list::{List, Run};
 use super::notes::{self, Note};
@@ -44,7 +45,7 @@ pub(super) struct Roots {
 
 impl Default for Roots {
     fn default() -> Roots {
-        Roots::from_words(|_| Root::EMPTY.0)
+        Roots { keys: Root::EMPTY, locks: Root::EMPTY, mortals: Root::EMPTY }
     }
 }
 
@@ -53,7 +54,7 @@ impl Roots {
     #[inline(always)]
     pub fn read(reader: Reader, id: ChunkId) -> Attempt<Roots> {
         let commit = reader.glance(id)?;
-        let roots = Roots::from_words(|index| commit.words[index].peek());
+        let roots = Roots::decode(reader.index, |word| commit.words[word].peek());
         if commit.stamp() == reader.index { Ok(roots) } else { Err(Snag::Overtaken) }
     }
 
@@ -66,9 +67,22 @@ impl Roots {
     }
 
     #[inline(always)]
-    fn from_words(word: impl Fn(usize) -> u64) -> Roots {
-        Roots { keys: Root(word(0)), locks: Root(word(1)), mortals: Root(word(2)) }
+    fn encode(self, index: u64) -> [u64; 3] {
+        [self.keys, self.locks, self.mortals].map(|Root(root)| root.wrapping_add(binding(index)))
     }
+
+    #[inline(always)]
+    fn decode(index: u64, word: impl Fn(usize) -> u64) -> Roots {
+        let root = |place| Root(word(place).wrapping_sub(binding(index)));
+        Roots { keys: root(0), locks: root(1), mortals: root(2) }
+    }
+}
+
+/// What commit `index` adds to its roots, so that another's do not pass for them. A power cut can
+/// leave a chunk with its new stamp and its old payload.
+#[inline(always)]
+fn binding(index: u64) -> u64 {
+    index.wrapping_mul(GOLDEN)
 }
 
 /// Every chunk is in one place: a trie, the history, the pool, beyond the frontier, or a seat.
@@ -90,13 +104,11 @@ pub(super) struct State {
 }
 
 impl State {
-    /// A commit that has displaced `displaced` chunks, before its notes are put in.
+    /// Commit `index`, which has displaced `displaced` chunks, before its notes are put in.
     #[inline(always)]
-    pub fn encode(&self, displaced: u32, note_bytes: usize) -> Payload {
+    pub fn encode(&self, index: u64, displaced: u32, note_bytes: usize) -> Payload {
         let mut payload = Payload::EMPTY;
-        payload.set_word(0, self.roots.keys.0);
-        payload.set_word(1, self.roots.locks.0);
-        payload.set_word(2, self.roots.mortals.0);
+        (0..).zip(self.roots.encode(index)).for_each(|(word, root)| payload.set_word(word, root));
         payload.set_halves(3, [self.pool.first.0, self.pool.count]);
         payload.set_halves(4, [self.frontier, self.live]);
         payload.set_halves(5, [self.keys, u32::from(self.longest) << 16 | u32::from(self.history)]);
@@ -108,7 +120,7 @@ impl State {
     #[inline(always)]
     pub fn write(&self, scribe: &mut Scribe) -> Attempt<ChunkId> {
         let notes = NoteBytes { length: scribe.notes.length() };
-        let mut payload = self.encode(scribe.displaced, notes.length);
+        let mut payload = self.encode(scribe.reader.index, scribe.displaced, notes.length);
         if notes.is_short() {
             notes.write_front(&mut payload, [scribe.notes.parts()[0], &[]], None);
         } else {
@@ -158,7 +170,7 @@ impl Commit {
 
     #[inline(always)]
     pub fn roots(&self) -> Roots {
-        Roots::from_words(|index| self.0.payload.word(index))
+        Roots::decode(self.index(), |word| self.0.payload.word(word))
     }
 
     #[inline(always)]

@@ -30,6 +30,7 @@ pub(crate) const BLUEPRINT: Blueprint = Blueprint {
     capacity: 16 << 20,
     max_value: MAX_VALUE,
     seats: |size| (size / (4 * BYTES_A_SEAT)).clamp(1, 256) as usize,
+    vet: |request| vet(request.size, request.seats),
     admits: |header| {
         vet(Some(header.capacity), Some(header.seats as u64)).is_ok()
             && header.max_value == MAX_VALUE
@@ -39,7 +40,7 @@ pub(crate) const BLUEPRINT: Blueprint = Blueprint {
 };
 
 /// Refuses a size, and seats for that size, that no store can have.
-pub(crate) fn vet(size: Option<u64>, seats: Option<u64>) -> Result<(), ErrorKind> {
+fn vet(size: Option<u64>, seats: Option<u64>) -> Result<(), ErrorKind> {
     let size = size.unwrap_or(BLUEPRINT.capacity);
     let (option, allowed, given) = match seats {
         _ if !SIZES.contains(&size) => {
@@ -138,6 +139,6 @@ fn fill(header: &Header, map: &Mapping) {
     let state =
         State { frontier: after_first_commit(header.seats), history: 1, ..State::default() };
     let chunk: &Chunk = map.cell(layout.first_chunk + CHUNK * FIRST_COMMIT.0 as usize);
-    chunk::write_first(chunk, header.salt, FIRST_COMMIT, &state.encode(0, 0));
+    chunk::write_first(chunk, header.salt, FIRST_COMMIT, &state.encode(0, 0, 0));
     layout.ring.fill(map.cells(layout.verdicts, 1 << layout.ring.shift), FIRST_COMMIT);
 }

@@ -51,14 +51,14 @@ mod writer;
 
 use std::{fmt, sync::Arc, time::Duration};
 
-pub(crate) use layout::{BLUEPRINT, vet};
+pub(crate) use layout::BLUEPRINT;
 
 use self::write::{read_live, write};
 use self::writer::Written;
 use self::{anchor::Anchor, snag::Attempt, view::View};
 use self::{chunk::Copied, draft::Draft, leaf::Leaf, life::Life, parts::Parts, watcher::Watcher};
 use super::backend::{Audit, Backend, Changes, Condition, Key, Lifetime, Meta, Op, Outcome};
-use super::backend::{OwnerId, Page, Space, Subject, Summary};
+use super::backend::{Bookmark, OwnerId, Page, Space, Subject, Summary};
 use super::{counter, item::Item};
 use crate::remote::{Ground, Home};
 use crate::{ErrorKind, Result, recovery};
@@ -191,8 +191,8 @@ impl Backend for Mapped {
         Ok(write(&self.parts, |draft, _| add(draft))?.value)
     }
 
-    fn page(&self, prefix: Key, after: Option<&[u8]>) -> Result<Page> {
-        page::page(&self.parts, prefix, after)
+    fn page(&self, prefix: Key, bookmark: Option<Bookmark>) -> Result<Page> {
+        page::page(&self.parts, prefix, bookmark.map(|it| it.after))
     }
 
     fn watch(&self, prefix: &[u8], from: u64) -> Box<dyn Changes> {

@@ -1,5 +1,7 @@
 //! A seat's part in a call: draft on the latest commit, propose, and start again if that loses.
 
+use std::mem;
+
 use super::commit::{Commit, State};
 use super::draft::{Draft, Tails};
 use super::lapses::Lapses;
@@ -33,6 +35,8 @@ pub(super) enum Hitch {
 pub(super) struct Writer<'a> {
     pub parts: &'a Parts,
     seat: Seat,
+    /// Empty while the seat has a proposal to settle or gains to link in. So if that fails, this
+    /// writer drafts nothing more, and leaves the ledger to the seat's next holder.
     pub stock: List,
 }
 
@@ -45,10 +49,7 @@ impl<'a> Writer<'a> {
             writer.settle(left)?;
         }
         let Stock { list, has_gains } = Stock::unpack(slot::spare(&parts.base, seat)?);
-        writer.stock = list;
-        if has_gains {
-            writer.collect()?;
-        }
+        writer.stock = if has_gains { writer.collect(list)? } else { list };
         Ok(writer)
     }
 
@@ -116,14 +117,15 @@ impl<'a> Writer<'a> {
         let heir = Stock { list: draft.scribe.stock, has_gains: !draft.gains.is_empty() };
         draft.gains.close(opening.open);
         let offer = history.offer(index, commit);
+        let unspent = mem::take(&mut self.stock);
         if !history.slot(opening, heir.pack()).propose(base, self.seat, offer)? {
+            self.stock = unspent;
             return Err(Snag::Overtaken);
         }
         history.saw_decided(index);
         self.parts.ring_lock_bells(draft.bells);
-        self.stock = heir.list;
+        self.stock = if heir.has_gains { self.collect(heir.list)? } else { heir.list };
         if heir.has_gains {
-            self.collect()?;
             self.parts.prefetch_oldest(index + 1 - u64::from(draft.state.history));
         }
         Ok(index)
@@ -136,17 +138,16 @@ impl<'a> Writer<'a> {
         history.slot(opening, heir).settle(&self.parts.base, self.seat)
     }
 
-    /// Links what a won commit gave this seat in front of its stock.
-    fn collect(&mut self) -> Result<()> {
-        let (reader, mut list) = (self.parts.reader(u64::MAX), self.stock);
+    /// Links what a won commit gave this seat in front of `list`, and makes that its stock.
+    fn collect(&self, mut list: List) -> Result<List> {
+        let reader = self.parts.reader(u64::MAX);
         let linked = self.ledger().for_each_run(reader, |run| list.push(reader.chunks, run));
         if linked.is_err() || !Stock::can_hold(list) {
             return Err(self.damaged());
         }
-        self.stock = list;
         let spare = self.parts.base.seats.words(self.seat).spare;
         spare.publish(seal(Stock { list, has_gains: false }.pack()));
-        Ok(())
+        Ok(list)
     }
 
     #[inline(always)]

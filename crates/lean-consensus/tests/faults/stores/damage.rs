@@ -1,6 +1,6 @@
 //! Rows 9, 12, 30 and 33: the bytes of a store are not those that its reader expects.
 
-use std::time::Duration;
+use std::{os::unix::fs::FileExt, time::Duration};
 
 use lean_consensus::{Status, Store};
 use rand::{RngExt, SeedableRng, rngs::StdRng};
@@ -10,6 +10,11 @@ use crate::damage::{Damage, damages, each_of};
 use crate::power::{Moments, overwrite};
 
 const BACKWARDS: &[&str] = &["went backwards"];
+
+// See docs/internals/formats.md.
+const CHUNK: usize = 128;
+const STAMP: usize = 8;
+const CHECK: usize = 16;
 
 #[test]
 fn row_12_a_store_is_damaged_under_a_holder() {
@@ -41,6 +46,53 @@ fn row_12_a_store_is_damaged_under_a_holder() {
         tally.expect(contents(&store, "v/"), all.into());
         Some(())
     });
+}
+
+#[test]
+fn row_12_a_writer_that_cannot_take_in_freed_chunks_leaves_them_to_the_next() {
+    let (directory, path) = scratch();
+    let store = Store::options().size(128 << 10).seats(16).open(&path).unwrap();
+    (0..100).for_each(|turn| _ = store.put("key", vec![0; turn % 3 * 1500]).unwrap());
+    let (image, mut refused) = (fs::read(&path).unwrap(), 0);
+    for at in (CHECK..image.len()).step_by(CHUNK).filter(|&at| image[at] != 0) {
+        let (_case, copy) = (Case(at), directory.path().join(at.to_string()));
+        fs::write(&copy, &image).unwrap();
+        let (store, file) =
+            (Store::open(&copy).unwrap(), fs::File::options().write(true).open(&copy));
+        let set = |byte| file.as_ref().unwrap().write_all_at(&[byte], at as u64).unwrap();
+        set(!image[at]);
+        let error = (0..3).find_map(|_| store.put("key", "").err());
+        if error.is_some_and(|error| error.to_string().contains("free space")) {
+            set(image[at]);
+            store.audit().unwrap();
+            refused += 1;
+        }
+        fs::remove_file(copy).unwrap();
+    }
+    assert!(refused > 0);
+}
+
+#[test]
+fn row_30_a_commit_has_its_stamp_and_an_older_payload() {
+    let (_directory, path) = scratch();
+    let store = Store::options().size(64 << 10).open(&path).unwrap();
+    let first = store.revision().unwrap();
+    store.put("key", "old").unwrap();
+    let image = fs::read(&path).unwrap();
+    let indexes =
+        [store.revision().unwrap(), store.put("key", "new").unwrap()].map(|it| it - first);
+
+    // Of the chunks that have a commit's stamp, it is the one that is no leaf.
+    let now = fs::read(&path).unwrap();
+    let commit = |image: &[u8], index: u64| {
+        let is_stamped = |&at: &usize| image[at + STAMP..][..8] == index.to_le_bytes();
+        let mut stamped = (0..image.len()).step_by(CHUNK).rev().filter(is_stamped);
+        stamped.find(|&at| !image[at..][..CHUNK].windows(3).any(|it| it == b"key")).unwrap()
+    };
+    let older = &image[commit(&image, indexes[0])..][CHECK..CHUNK];
+    let file = fs::File::options().write(true).open(&path).unwrap();
+    file.write_all_at(older, (commit(&now, indexes[1]) + CHECK) as u64).unwrap();
+    assert_mentions(read_only(&path).get("key").unwrap_err(), &["damaged"]);
 }
 
 #[test]
