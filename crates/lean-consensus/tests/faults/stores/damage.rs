@@ -61,7 +61,7 @@ fn row_12_a_writer_that_cannot_take_in_freed_chunks_leaves_them_to_the_next() {
             (Store::open(&copy).unwrap(), fs::File::options().write(true).open(&copy));
         let set = |byte| file.as_ref().unwrap().write_all_at(&[byte], at as u64).unwrap();
         set(!image[at]);
-        let error = (0..3).find_map(|_| store.put("key", "").err());
+        let error = (0..3).find_map(|_| store.put("key", [0; 1500]).err());
         if error.is_some_and(|error| error.to_string().contains("free space")) {
             set(image[at]);
             store.audit().unwrap();
