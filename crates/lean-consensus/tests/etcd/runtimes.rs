@@ -161,6 +161,9 @@ fn the_child_of_a_fork_reads_and_opens_again_and_harms_nothing() {
     // SAFETY: the child uses only the library, which is made for that, and then exits at once.
     let child = unsafe { libc::fork() };
     if child == 0 {
+        // On its parent's connection it would hang.
+        // SAFETY: it takes no pointer.
+        unsafe { libc::alarm(2 * PATIENCE.as_secs() as u32) };
         let is_forked = |error: lean_consensus::Error| matches!(error.kind(), ErrorKind::Forked);
         let checks = [
             !leader.is_current() && !leader.renew(),
