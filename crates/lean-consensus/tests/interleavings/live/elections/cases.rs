@@ -82,6 +82,23 @@ fn a_leader_is_killed_under_a_sleeper() {
     }
 }
 
+/// They are more than the lanes, so one that the kernel wakes must pass the news on.
+#[test]
+fn no_candidate_sleeps_through_a_death() {
+    seeded(0..20, &[WAITED], |host, _| {
+        let setting = Setting { early_takeover: true, seats: 8, ..STRICT };
+        let mut group = Group::new(host, setting, &[0, 1, 2, 3, 4, 5, 6, 7])?;
+        group.alone(0, &[TRY])?;
+        // The killer's wait is the one timeout, and ends once the others are asleep.
+        let killer = [Watch(Duration::from_millis(1)), Kill(Pid(0))];
+        let mut scripts = vec![(1, &killer[..])];
+        scripts.extend((2..8).map(|who| (who, &[Campaign(LONG), Resign][..])));
+        group.together(&scripts)?;
+        ensure!(group.host.timeouts == 1, "nobody woke a candidate");
+        group.finish()
+    });
+}
+
 /// The seat's will is dead until its new holder, who leads at once, has mended it.
 #[test]
 fn the_death_of_a_seats_last_holder_deposes_nobody() {
