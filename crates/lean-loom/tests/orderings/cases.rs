@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::time::Duration;
+use std::{fs, sync::OnceLock};
 
 use lean_consensus::{Decisions, ErrorKind, Log, Store};
 
@@ -126,7 +127,14 @@ fn a_thread_finds_a_seat_as_another_thread_left_it() {
 #[test]
 fn a_copy_of_a_chunk_is_whole_or_known_to_be_stale() {
     fn script<const UNDER_A_NODE: bool>(run: &Run) -> Outcome {
-        let writer = Store::options().size(64 << 10).seats(1).open(run.path())?;
+        // Where a late reader goes astray depends on the salt, and loom needs that to repeat.
+        static EMPTY: OnceLock<Vec<u8>> = OnceLock::new();
+        let empty = EMPTY.get_or_init(|| {
+            Store::options().size(64 << 10).seats(1).open(run.path()).unwrap();
+            fs::read(run.path()).unwrap()
+        });
+        fs::write(run.path(), empty)?;
+        let writer = Store::open(run.path())?;
         let reader = Store::options().read_only(true).open(run.path())?;
         writer.put("k", [0; 7])?;
         if UNDER_A_NODE {
