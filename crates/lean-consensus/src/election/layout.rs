@@ -25,7 +25,6 @@ pub(crate) const BLUEPRINT: Blueprint = Blueprint {
     // Only the latest term matters.
     capacity: 1,
     max_value: MAX_ENTRY,
-    vet: |_| Ok(()),
     admits: |header| (log::BLUEPRINT.admits)(header) && header.max_value == MAX_ENTRY,
     ..log::BLUEPRINT
 };

@@ -54,17 +54,15 @@ pub(super) struct LockKey(SmallVec<[u8; 64]>);
 
 impl LockKey {
     /// The prefix of the keys of lock `name`.
-    #[inline]
     pub fn prefix(shared: &Shared, name: &[u8]) -> Result<LockKey> {
         shared.check_size("lock's name", name, MAX_KEY)?;
-        let digits = name.len().checked_ilog10().unwrap_or(0) as usize + 1;
-        let mut key = SmallVec::from_elem(b'/', digits + name.len() + 2);
-        let ((length, rest), mut left) = (key.split_at_mut(digits), name.len());
-        for digit in length.iter_mut().rev() {
-            (*digit, left) = (b'0' + (left % 10) as u8, left / 10);
-        }
-        rest[0] = b':';
-        rest[1..=name.len()].copy_from_slice(name);
+        let mut key = SmallVec::new();
+        let length = name.len();
+        let digits = [1000, 100, 10, 1].into_iter().filter(|&unit| length >= unit || unit == 1);
+        key.extend(digits.map(|unit| b'0' + (length / unit % 10) as u8));
+        key.push(b':');
+        key.extend_from_slice(name);
+        key.push(b'/');
         Ok(LockKey(key))
     }
 

@@ -71,7 +71,6 @@ pub(crate) struct Locking {
 }
 
 impl Locking {
-    #[inline]
     pub fn new(shared: &Arc<Shared>, name: &[u8], access: Access) -> Result<Locking> {
         if access == Access::Permits(0) {
             let (allowed, given) = ("1 or more".into(), "0".into());

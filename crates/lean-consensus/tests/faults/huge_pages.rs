@@ -98,10 +98,9 @@ fn a_file_needs_no_more_addresses_than_its_size() {
         let (_directory, path) = scratch();
         drop(filled(&path));
         let most = addresses() + SIZE + HUGE_PAGE / 2;
+        let limit = libc::rlimit { rlim_cur: most, rlim_max: most };
         // SAFETY: the limit outlives the call.
-        unsafe {
-            libc::setrlimit(libc::RLIMIT_AS, &libc::rlimit { rlim_cur: most, rlim_max: most })
-        };
+        assert_eq!(unsafe { libc::setrlimit(libc::RLIMIT_AS, &limit) }, 0);
         assert!(Store::options().read_only(true).open(&path).unwrap().get("absent").is_ok());
     });
 }

@@ -6,7 +6,7 @@
 
 use lean_region::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::{commit::Roots, parts::Parts};
+use super::{commit::Roots, parts::Parts, snag::Attempt};
 use crate::{Result, file::MAX_INDEXES};
 
 const PRINT_BITS: u32 = MAX_INDEXES.leading_zeros() + 1;
@@ -17,25 +17,22 @@ pub(super) struct Anchor(AtomicU64);
 
 impl Anchor {
     pub fn set(&self, index: u64, roots: Roots) {
-        self.0.store(print(index, roots), Relaxed);
+        self.0.store(print(index, roots).unwrap_or(0), Relaxed);
     }
 
     /// It can tell for as long as the commit is in the history.
     pub fn check(&self, parts: &Parts) -> Result<()> {
         let anchor = self.0.load(Relaxed);
         let index = anchor >> PRINT_BITS;
-        match (anchor != 0).then(|| parts.roots(index)) {
-            Some(Ok(roots)) if ![0, anchor].contains(&print(index, roots)) => {
-                Err(parts.base.region.rewound())
-            }
+        match (anchor != 0).then(|| print(index, parts.roots(index)?)) {
+            Some(Ok(print)) if print != anchor => Err(parts.base.region.rewound()),
             _ => Ok(()),
         }
     }
 }
 
-/// 0 if a root is damaged.
 #[inline(always)]
-fn print(index: u64, Roots { keys, locks, .. }: Roots) -> u64 {
-    let (Ok(keys), Ok(locks)) = (keys.get(), locks.get()) else { return 0 };
-    (index << PRINT_BITS) | (u64::from(keys.tag ^ locks.tag) % (1 << PRINT_BITS))
+fn print(index: u64, Roots { keys, locks, .. }: Roots) -> Attempt<u64> {
+    let tags = keys.get()?.tag ^ locks.get()?.tag;
+    Ok((index << PRINT_BITS) | (u64::from(tags) % (1 << PRINT_BITS)))
 }

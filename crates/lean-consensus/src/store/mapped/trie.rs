@@ -42,27 +42,26 @@ pub(super) fn find<'a>(
     if root.is_none() {
         return Ok(None);
     }
-    let last = descend(reader, root, 0, key, |_| {})?;
-    // No child vouches for an empty branch, so the check of its node must.
-    reader.follow(last, chunk)?;
+    descend(reader, root, 0, key, chunk, |_| {})?;
     let Some(leaf) = Leaf::of(chunk) else { return Ok(None) };
     Ok(leaf.has_key(reader, key)?.then_some(leaf))
 }
 
 /// Goes down from `at`, whose depth is at least `least`, and tells `passed` of each node. It ends at
-/// a leaf, or at a node that has no child for `key`.
+/// a leaf, or at a node that has no child for `key`, and copies that into `last`.
 #[inline(always)]
 fn descend(
     reader: Reader,
     mut at: Ref,
     mut least: Depth,
     key: &[u8],
+    last: &mut Copied,
     mut passed: impl FnMut(Fork),
-) -> Attempt<Ref> {
+) -> Attempt<()> {
     loop {
         let node = reader.glance(at.id)?;
         if starts_leaf(node.first) {
-            return Ok(at);
+            break;
         }
         let depth = node::depth(node.first);
         let branch = Branch::of(key, depth);
@@ -72,10 +71,12 @@ fn descend(
         }
         passed(Fork { node: at, depth: depth as u16, branch });
         if child.is_none() {
-            return Ok(at);
+            break;
         }
         (at, least) = (child, depth + 1);
     }
+    // No child vouches for a leaf or an empty branch, so the chunk's own check must.
+    reader.follow(at, last)
 }
 
 /// A node on a path, and the way on.
@@ -127,8 +128,7 @@ impl Path {
     }
 
     fn seek_below(&mut self, reader: Reader, root: Ref, order: Order, key: &[u8]) -> Attempt<()> {
-        let last = descend(reader, root, 0, key, |fork| self.forks.push(fork))?;
-        reader.follow(last, &mut self.leaf)?;
+        descend(reader, root, 0, key, &mut self.leaf, |fork| self.forks.push(fork))?;
         let is_found = |leaf: Leaf| match order {
             Order::Key => leaf.has_key(reader, key),
             Order::Life => Ok(life_key(leaf.life(), leaf.at().id) == key),
@@ -151,8 +151,7 @@ impl Path {
             let node = &self.leaf.payload;
             let (_, child) = node::children(node, Branch::FIRST).next().ok_or(Snag::Overtaken)?;
             let below = node::depth(node.word(0)) + 1;
-            let last = descend(reader, child, below, key, |fork| self.forks.push(fork))?;
-            reader.follow(last, &mut self.leaf)?;
+            descend(reader, child, below, key, &mut self.leaf, |fork| self.forks.push(fork))?;
         };
         let (mut buffer, by_life) = (KeyBuffer::new(), life_key(leaf.life(), leaf.at().id));
         let nearest = if order == Order::Key { leaf.key(reader, &mut buffer)? } else { &by_life };
