@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::{path::Path, thread, time::Duration};
+use std::time::{Duration, SystemTime};
+use std::{path::Path, thread};
 
 use lean_consensus::{ErrorKind, Put, Status, Store, Transaction};
 
@@ -43,9 +44,7 @@ fn row_58_a_full_store_reads_deletes_and_then_takes_as_much_again() {
             assert!(store.delete(key(number)).unwrap());
         }
         assert_eq!(store.audit().unwrap().live, 0);
-        // The index of expiries takes its shape from their microseconds, which are others now.
-        let leeway = if expires { held / 8 } else { 0 };
-        assert!(fill(&store, key, &value, put).abs_diff(held) <= leeway);
+        assert_eq!(fill(&store, key, &value, put), held);
     }
 }
 
@@ -60,6 +59,45 @@ fn row_58_a_full_store_overwrites_and_releases() {
     drop((lock, owner));
     assert_eq!(Status::open(&path).unwrap().locks, []);
     assert_eq!(keys(&store, "").len(), held);
+}
+
+/// Either gives the key another place in the index of mortals, whose shape is a matter of chance.
+#[test]
+fn row_58_a_full_store_renews_a_time_to_live_and_overwrites_an_owned_key() {
+    let (_directory, path) = scratch();
+    let store = sized(&path, 128 << 10);
+    let (owner, key) = (store.owner().unwrap(), |number: usize| number.to_be_bytes().to_vec());
+    (0..100u8).for_each(|key| _ = owner.put([b'o', key], "old").unwrap());
+    let hours = |hours: usize| Put::new().ttl(Duration::from_secs(3600 * hours as u64));
+    let held = fill(&store, key, b"old", hours(1));
+    let used = store.audit().unwrap().live;
+    for number in 0..3 * held {
+        store.put_with(key(number % held), "new", hours(1 + number * number % 1009)).unwrap();
+        owner.put([b'o', (number % 100) as u8], "new").unwrap();
+    }
+    assert_eq!(store.audit().unwrap().live, used);
+    assert_refused(store.put_with(key(held), "old", hours(1)), &["is full"]);
+}
+
+#[test]
+fn row_58_an_index_that_outgrows_its_share_counts_as_it_is() {
+    let filled = |micros: fn(u64) -> u64| {
+        let (_directory, path) = scratch();
+        let store = sized(&path, 256 << 10);
+        let far_off = SystemTime::UNIX_EPOCH + Duration::from_micros(1 << 52);
+        let expiry = |number| Put::new().expires(far_off + Duration::from_micros(micros(number)));
+        let put = |&number: &u64| store.put_with(number.to_be_bytes(), "", expiry(number));
+        let held = (0..).find(|number| put(number).is_err()).unwrap();
+        assert_refused(put(&held), &["is full"]);
+        store.audit().unwrap();
+        (0..held).for_each(|number| assert!(store.delete(number.to_be_bytes()).unwrap()));
+        assert_eq!(store.audit().unwrap().live, 0);
+        held
+    };
+    // The worst even spacing, and the worst of all: every node has two children.
+    let (even, worst) = (|n| 8 * n, |n| u64::from_str_radix(&format!("{n:b}"), 16).unwrap());
+    assert_eq!(filled(even), filled(|n| n));
+    assert!(filled(worst) < filled(even));
 }
 
 #[test]

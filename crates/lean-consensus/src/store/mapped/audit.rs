@@ -10,6 +10,7 @@ use super::leaf::{KeyBuffer, Leaf};
 use super::list::List;
 use super::node::{self, Branch};
 use super::parts::Parts;
+use super::slack::Slack;
 use super::snag::{Attempt, Snag};
 use super::stock::Stock;
 use super::trie::{Order, Path, life_key};
@@ -87,10 +88,13 @@ impl Census<'_> {
         let (parts, state) = (self.parts, latest.state());
         let keys = self.trie(state.roots.keys.get()?, Some(Space::Keys))?;
         let locks = self.trie(state.roots.locks.get()?, Some(Space::Locks))?;
+        let in_keys_and_locks = self.tally();
         let indexed = self.trie(state.roots.mortals.get()?, None)?;
+        let in_mortals = self.tally();
+        let slack = Slack::default().after(indexed.count as i32, in_mortals as i32);
         let is_indexed = keys.mortals.wrapping_add(locks.mortals) == indexed.mortals;
-        let live = self.tally();
-        self.ensure(is_indexed, "its index of mortal keys is wrong")?;
+        let live = (in_keys_and_locks + in_mortals).wrapping_add_signed(slack.padding().into());
+        self.ensure(is_indexed && slack == state.slack, "its index of mortal keys is wrong")?;
         self.ensure(keys.count == state.keys.into(), "its count of keys is wrong")?;
         self.ensure(live == state.live.into(), "its count of chunks in use is wrong")?;
 

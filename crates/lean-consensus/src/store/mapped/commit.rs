@@ -7,6 +7,7 @@ use super::chunk::{ChunkId, Chunks, Copied, PAYLOAD, Payload, Reader, Ref};
 use super::list::{List, Run};
 use super::notes::{self, Note};
 use super::scribe::Scribe;
+use super::slack::Slack;
 use super::snag::{Attempt, Snag};
 use super::tail::Body;
 use crate::file::{seal, unseal};
@@ -93,8 +94,9 @@ pub(super) struct State {
     pub pool: List,
     /// The chunks from this one on have never been used.
     pub frontier: u32,
-    /// How many chunks the tries take.
+    /// How many chunks the tries take, with the slack's padding.
     pub live: u32,
+    pub slack: Slack,
     /// How many keys there are, locks aside.
     pub keys: u32,
     /// How many commits the history has, with this one.
@@ -104,15 +106,15 @@ pub(super) struct State {
 }
 
 impl State {
-    /// Commit `index`, which has displaced `displaced` chunks, before its notes are put in.
+    /// Commit `index`, before its notes are put in.
     #[inline(always)]
-    pub fn encode(&self, index: u64, displaced: u32, note_bytes: usize) -> Payload {
+    pub fn encode(&self, index: u64, note_bytes: usize) -> Payload {
         let mut payload = Payload::EMPTY;
         (0..).zip(self.roots.encode(index)).for_each(|(word, root)| payload.set_word(word, root));
         payload.set_halves(3, [self.pool.first.0, self.pool.count]);
         payload.set_halves(4, [self.frontier, self.live]);
         payload.set_halves(5, [self.keys, u32::from(self.longest) << 16 | u32::from(self.history)]);
-        payload.set_halves(6, [displaced, note_bytes as u32]);
+        payload.set_halves(6, [self.slack.0.cast_unsigned(), note_bytes as u32]);
         payload
     }
 
@@ -120,7 +122,7 @@ impl State {
     #[inline(always)]
     pub fn write(&self, scribe: &mut Scribe) -> Attempt<ChunkId> {
         let notes = NoteBytes { length: scribe.notes.length() };
-        let mut payload = self.encode(scribe.reader.index, scribe.displaced, notes.length);
+        let mut payload = self.encode(scribe.reader.index, notes.length);
         if notes.is_short() {
             notes.write_front(&mut payload, [scribe.notes.parts()[0], &[]], None);
         } else {
@@ -180,17 +182,13 @@ impl Commit {
         let [keys, both] = payload.halves(5);
         let (history, longest) = (both as u16, (both >> 16) as u16);
         let pool = List { first: ChunkId(first), count };
-        State { roots: self.roots(), pool, frontier, live, keys, history, longest }
+        let slack = Slack(payload.halves(6)[0].cast_signed());
+        State { roots: self.roots(), pool, frontier, live, slack, keys, history, longest }
     }
 
     /// The index of the oldest commit in the history, as of this one.
     pub fn oldest(&self) -> u64 {
         (self.index() + 1).saturating_sub(self.state().history.into())
-    }
-
-    /// How many chunks come free when it leaves the history.
-    pub fn weight(&self) -> u32 {
-        self.0.payload.halves(6)[0].saturating_add(1 + self.note_bytes().tail_chunks())
     }
 
     #[inline(always)]

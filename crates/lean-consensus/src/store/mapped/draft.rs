@@ -4,7 +4,7 @@ use std::slice;
 
 use smallvec::SmallVec;
 
-use super::chunk::{CHUNK, ChunkId, Copied, Reader};
+use super::chunk::{CHUNK, ChunkId, Copied, Ref};
 use super::commit::{Commit, Root, State};
 use super::leaf::{self, KeyBuffer, Leaf};
 use super::life::Life;
@@ -34,6 +34,8 @@ pub(super) struct Draft<'a> {
     pub state: State,
     pub scribe: Scribe<'a>,
     pub gains: Gains<'a>,
+    /// What it has added to the slack's padding.
+    pub padding: i32,
     /// Whether there is anything to commit.
     pub changed: bool,
     /// Whether it puts a key, and so must leave the reserve alone.
@@ -94,12 +96,7 @@ impl Draft<'_> {
         let new = Leaf::write(&mut self.scribe, key, value, life, tail.transpose()?)?;
         self.scribe.notes.push(Note::Put(new.id));
         *self.view.roots.of(key.space) = Root::new(path.put(&mut self.scribe, new)?);
-        if life.is_mortal() {
-            let (reader, mortals) = (self.view.reader, &mut self.view.roots.mortals);
-            path.seek(reader, mortals.get()?, Order::Life, &life_key(life, new.id))?;
-            *mortals = Root::new(path.put(&mut self.scribe, new)?);
-        }
-        Ok(())
+        if life.is_mortal() { self.index_mortal(life, new.id, Some(new)) } else { Ok(()) }
     }
 
     /// Deletes `key` if it is there and `is_meant`, and says whether it did.
@@ -138,9 +135,15 @@ impl Draft<'_> {
         Ok(commit)
     }
 
+    /// How many chunks come free when the commit in chunk `id` leaves the history.
     pub fn weight_of(&self, id: ChunkId) -> Attempt<u32> {
-        let mut commit = Commit::BLANK;
-        commit.read_any(self.view.reader, id).map(|()| commit.weight())
+        let (reader, mut commit, mut weight) = (self.view.reader, Commit::BLANK, 0u32);
+        commit.read_any(reader, id)?;
+        commit.for_each_run(reader, |run| {
+            weight = weight.saturating_add(run.count);
+            Ok(())
+        })?;
+        Ok(weight)
     }
 
     /// Writes the commit, and returns its chunk.
@@ -148,10 +151,11 @@ impl Draft<'_> {
     pub fn finish(&mut self) -> Attempt<ChunkId> {
         let parts = self.view.parts;
         let (budget, roots) = (parts.budget, self.view.roots);
-        let Scribe { taken, displaced, reader: Reader { index, .. }, .. } = self.scribe;
-        let live = (self.state.live + taken).checked_sub(displaced).ok_or(Snag::Overtaken)?;
-        if self.puts && taken > displaced && live > budget.limit(&self.state) {
-            return Err(self.full(taken - displaced));
+        let (index, growth) =
+            (self.scribe.reader.index, self.scribe.growth().wrapping_add(self.padding));
+        let live = self.state.live.checked_add_signed(growth).ok_or(Snag::Overtaken)?;
+        if self.puts && growth > 0 && live > budget.limit(&self.state) {
+            return Err(self.full(growth.unsigned_abs()));
         }
         if index >= parts.history.lifetime() {
             let remedy = "its revisions have run out, so dump it and load a new file";
@@ -203,19 +207,24 @@ impl Draft<'_> {
     #[inline(always)]
     fn displace(&mut self, old: Leaf) -> Attempt<()> {
         old.displace(&mut self.scribe);
-        if old.life().is_mortal() { self.forget_mortal(old) } else { Ok(()) }
+        let life = old.life();
+        if life.is_mortal() { self.index_mortal(life, old.at().id, None) } else { Ok(()) }
     }
 
-    fn forget_mortal(&mut self, old: Leaf) -> Attempt<()> {
+    /// Adds the leaf in chunk `id` to the mortals if it is `new`, and else takes it out.
+    fn index_mortal(&mut self, life: Life, id: ChunkId, new: Option<Ref>) -> Attempt<()> {
         let (mortals, mut path) = (&mut self.view.roots.mortals, Path::new());
-        path.seek(
-            self.view.reader,
-            mortals.get()?,
-            Order::Life,
-            &life_key(old.life(), old.at().id),
-        )?;
-        path.found().ok_or(Snag::Overtaken)?;
-        *mortals = Root::new(path.remove(&mut self.scribe)?);
+        path.seek(self.view.reader, mortals.get()?, Order::Life, &life_key(life, id))?;
+        let before = self.scribe.growth();
+        let (root, added) = match (new, path.found()) {
+            (Some(new), None) => (path.put(&mut self.scribe, new)?, 1),
+            (None, Some(_)) => (path.remove(&mut self.scribe)?, -1),
+            _ => return Err(Snag::Overtaken),
+        };
+        *mortals = Root::new(root);
+        let slack = self.state.slack.after(added, self.scribe.growth().wrapping_sub(before));
+        self.padding += slack.padding() - self.state.slack.padding();
+        self.state.slack = slack;
         Ok(())
     }
 }

@@ -10,6 +10,7 @@ use super::commit::State;
 use super::history::Ring;
 use super::list::List;
 use super::presence::{self, Row};
+use super::slack::Slack;
 use crate::blocks::BlockLayout;
 use crate::file::{Blueprint, Header, Sections};
 use crate::store::backend::MAX_VALUE;
@@ -116,10 +117,10 @@ impl Budget {
         nodes + nodes / 16 + 4
     }
 
-    /// The most chunks that the tries may take. The second reserve lets a full store overwrite.
+    /// The most chunks that may be live. The second reserve lets a full store overwrite.
     #[inline(always)]
     pub fn limit(self, state: &State) -> u32 {
-        self.chunks.saturating_sub(self.in_stocks + 2 * self.reserve(state) + 2)
+        self.chunks.saturating_sub(self.in_stocks + 2 * self.reserve(state) + Slack::OVERDRAFT + 2)
     }
 
     /// The chunks that a seat can take without shortening the history.
@@ -139,6 +140,6 @@ fn fill(header: &Header, map: &Mapping) {
     let state =
         State { frontier: after_first_commit(header.seats), history: 1, ..State::default() };
     let chunk: &Chunk = map.cell(layout.first_chunk + CHUNK * FIRST_COMMIT.0 as usize);
-    chunk::write_first(chunk, header.salt, FIRST_COMMIT, &state.encode(0, 0, 0));
+    chunk::write_first(chunk, header.salt, FIRST_COMMIT, &state.encode(0, 0));
     layout.ring.fill(map.cells(layout.verdicts, 1 << layout.ring.shift), FIRST_COMMIT);
 }

@@ -38,6 +38,7 @@ mod parts;
 mod presence;
 mod read;
 mod scribe;
+mod slack;
 mod snag;
 mod space;
 mod stock;

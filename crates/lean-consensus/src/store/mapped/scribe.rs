@@ -25,6 +25,12 @@ impl<'a> Scribe<'a> {
         Scribe { reader, stock, notes, taken: 0, taken_for_tails: 0, displaced: 0 }
     }
 
+    /// How many more chunks it has taken than displaced.
+    #[inline(always)]
+    pub fn growth(&self) -> i32 {
+        self.taken.wrapping_sub(self.displaced).cast_signed()
+    }
+
     /// Fails unless `count` more chunks can be taken.
     #[inline(always)]
     pub fn need(&self, count: u32) -> Attempt<()> {

@@ -103,6 +103,7 @@ impl<'a> Writer<'a> {
             state,
             scribe: Scribe::new(reader, self.stock),
             gains: Gains::new(self.ledger()),
+            padding: 0,
             changed: false,
             puts: false,
             bells: 0,
