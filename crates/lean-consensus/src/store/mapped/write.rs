@@ -125,8 +125,10 @@ fn find_space(writer: &mut Writer, chunks: u32, puts: bool, waits: &mut u32) -> 
         return Ok(());
     }
     let state = &parts.latest()?.state();
-    // If there should be room, other writes have it, and usually not for long.
-    let should_fit = state.live.saturating_add(chunks) <= parts.budget.limit(state) || !puts;
+    // If there should be room, other writes have it, and usually not for long. Even a full store
+    // should have a reserve for an overwrite.
+    let room = parts.budget.limit(state).saturating_sub(state.live) + parts.budget.reserve(state);
+    let should_fit = chunks <= room || !puts;
     if let Some(pause) = space_pause(*waits).filter(|_| should_fit && may_sleep()) {
         space::trim(writer)?;
         thread::sleep(pause);

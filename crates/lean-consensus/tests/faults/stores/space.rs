@@ -1,6 +1,6 @@
 //! Rows 56 and 58: the chunks that a writer has when it halts.
 
-use std::path::Path;
+use std::{path::Path, time::Instant};
 
 use lean_consensus::{ErrorKind, Put, Store};
 
@@ -94,6 +94,26 @@ fn row_58_a_full_store_is_emptied_beside_a_halted_writer() {
             });
         }
     }
+}
+
+#[test]
+fn row_58_a_renewal_in_a_full_store_waits_for_the_space_that_another_write_has() {
+    let hour = Put::new().ttl(ms(3_600_000));
+    let renew = |store: &Store| store.put_with("lease", "", hour);
+    let prepare = |path: &Path, _: &mut Puppet| {
+        let store = Store::open(path).unwrap();
+        renew(&store).unwrap();
+        fill(&store, numbered, Put::new());
+    };
+    let mut refused = 0;
+    each_halt(prepare, "set refused 11000*x", AROUND_COMMITS, |_, store, _| {
+        let start = Instant::now();
+        if let Err(error) = renew(store) {
+            assert!(start.elapsed() >= ms(100), "at once: {error}");
+            refused += 1;
+        }
+    });
+    assert!(refused > 0, "the other write never had the space");
 }
 
 #[test]
