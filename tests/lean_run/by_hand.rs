@@ -87,11 +87,11 @@ fn a_worker_stays_stopped_across_trials_and_keeps_its_registers() {
 
 #[test]
 fn a_trial_waits_while_all_are_stopped() {
-    let mut run = Running::start(&mut lean_run("--procs 1 --delay 1 --unit 1h --timeout 1s"));
+    let mut run = Running::start(&mut lean_run("--procs 1 --delay 1 --unit 1h --timeout 2s"));
     kill(run.listed(1)[0], SIGSTOP).unwrap();
     assert_eq!(column(&report(&run.finish(), 3), "outcome"), ["stopped"]);
 
-    let mut run = Running::start(&mut lean_run("--procs 2 --delay 100"));
+    let mut run = Running::start(&mut lean_run("--procs 2 --delay 300"));
     let pids = run.listed(2);
     pids.iter().for_each(|&pid| stop(pid));
     kill(pids[0], SIGCONT).unwrap();

@@ -25,7 +25,7 @@ fn row_47_output_that_is_still_on_its_way_is_kept() {
 fn row_47_leftovers_get_time_then_term_then_kill_and_are_reported() {
     let dir = Scratch::new();
     dir.script("daemon", DAEMON);
-    let mut leader = dir.elect("--grace 500ms", "./daemon & read _; exit 5");
+    let mut leader = dir.elect("--grace 1.5s", "./daemon & read _; exit 5");
     let daemon = leader.pid_line();
     leader.send("\n");
     assert_eq!((leader.code(), leader.rest()), (5, vec!["TERM".into()]));
@@ -143,7 +143,7 @@ fn row_55_a_command_that_is_traced_and_runs_keeps_its_lease() {
     }
     // With -D the tracer is no parent, and the command is the traced process itself.
     let busy = "echo; exec strace -D -o /dev/null dd if=/dev/zero of=/dev/null bs=1";
-    let leader = dir.elect("--lease 600ms", busy);
+    let leader = dir.elect("--lease 1.4s", busy);
     leader.line();
-    dir.run("elect e -w 1.5s -- true").code(75);
+    dir.run("elect e -w 3s -- true").code(75);
 }

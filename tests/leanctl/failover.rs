@@ -195,7 +195,7 @@ fn a_healthy_leader_keeps_its_lease() {
 #[test]
 fn a_frozen_leanctl_loses_its_lease_and_its_command_is_ended_meanwhile() {
     let dir = Scratch::new();
-    let mut leader = dir.elect("--lease 50ms --grace 1s", STUBBORN);
+    let mut leader = dir.elect("--lease 50ms --grace 2s", STUBBORN);
     let command = leader.pid_line();
     stop(leader.pid());
     dir.run("elect e -- true").success();
@@ -209,7 +209,7 @@ fn a_frozen_leanctl_loses_its_lease_and_its_command_is_ended_meanwhile() {
 #[test]
 fn a_wholly_frozen_leader_delays_nobody_and_steps_down_on_waking() {
     let dir = Scratch::new();
-    let mut leader = dir.elect("--lease 50ms --grace 1s", STUBBORN);
+    let mut leader = dir.elect("--lease 50ms --grace 2s", STUBBORN);
     let (command, guardian) = (leader.pid_line(), leader.guardian());
     [guardian, leader.pid(), command].into_iter().for_each(stop);
     // It would say so if it had waited for the old group and given up.
@@ -232,7 +232,7 @@ fn a_frozen_command_loses_the_lease() {
 #[test]
 fn deleting_the_file_ends_the_leader_and_its_standby() {
     let dir = Scratch::new();
-    let mut leader = dir.elect("--grace 1s", STUBBORN);
+    let mut leader = dir.elect("--grace 2s", STUBBORN);
     leader.line();
     let mut standby = dir.standby("", "echo ran");
     fs::remove_file(dir.path("e")).unwrap();

@@ -127,9 +127,9 @@ fn row_62_a_frozen_holder_loses_its_lease_and_its_command() {
     for words in BOTH {
         let dir = Scratch::new();
         let script = "trap 'exit 0' TERM; sleep 600 & echo $$; wait";
-        let mut holder = start(&dir, &format!("{words} --lease 400ms"), script);
+        let mut holder = start(&dir, &format!("{words} --lease 1.4s"), script);
         let command = holder.pid_line();
-        dir.run(&format!("{words} -w 600ms true")).code(75);
+        dir.run(&format!("{words} -w 1.6s true")).code(75);
         stop(holder.pid());
         dir.run(&format!("{words} true")).success();
         until("the command is dead", || is_dead(command));

@@ -78,6 +78,8 @@ impl Cluster {
                 format!("--initial-cluster={all}"),
             ];
             let fixed = ["--pre-vote", "--logger=zap", "--log-level=warn", "--bcrypt-cost=4"];
+            // No test cuts the power, and a slow disk would cost members their leader and leases.
+            flags.push("--unsafe-no-fsync".into());
             flags.extend(fixed.iter().chain(setup.flags).map(|flag| flag.to_string()));
             if let Some(certificates) = &certificates {
                 flags.extend([

@@ -29,8 +29,8 @@ def test_a_silent_server_holds_up_no_thread_and_no_signal(
         store, hasty = Store(location, call_timeout=999), Store(location, call_timeout=1)
         print("open"); input()
         for call in [lambda: store.get("key"), lambda: Store(location, call_timeout=999)]:
-            threading.Timer(0.1, signal.raise_signal, [signal.SIGINT]).start()
             try:
+                threading.Timer(0.1, signal.raise_signal, [signal.SIGINT]).start()
                 call()
             except KeyboardInterrupt:
                 print("interrupted")

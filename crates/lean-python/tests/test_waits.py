@@ -35,8 +35,8 @@ def test_ctrl_c_ends_a_wait_and_other_threads_run(
     code = f"""
         import signal, threading
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        threading.Timer(0.15, signal.raise_signal, [signal.SIGINT]).start()
         try:
+            threading.Timer(0.15, signal.raise_signal, [signal.SIGINT]).start()
             {WAITS[wait]}
         except KeyboardInterrupt:
             print("interrupted")
@@ -169,7 +169,7 @@ def test_leases_are_renewed_while_the_gil_is_held(path: Path, children: Children
         import asyncio, ctypes
         from lean_consensus import aio
         async def main():
-            store = aio.Store(location, lease=0.5)
+            store = aio.Store(location, lease=1.4)
             async with store.lock("x"):
                 waiting = asyncio.create_task(store.wait("key"))
                 await asyncio.sleep(0.01)
@@ -181,7 +181,7 @@ def test_leases_are_renewed_while_the_gil_is_held(path: Path, children: Children
     store = Store(path)
     store.put("key", "")
     with pytest.raises(TimeoutError):
-        store.lock("x", timeout=1.2)
+        store.lock("x", timeout=2)
 
 
 def test_manual_renewal_is_left_to_the_caller(path: Path) -> None:

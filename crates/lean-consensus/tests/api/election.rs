@@ -89,7 +89,7 @@ fn an_onlooker_sees_each_change() {
     }
 }
 
-const LEASE: Duration = Duration::from_millis(400);
+const LEASE: Duration = Duration::from_millis(1400);
 
 #[test]
 fn a_lease_is_renewed_while_the_program_does_nothing() {

@@ -119,7 +119,8 @@ fn a_late_copy_of_a_write_that_failed_never_lands() {
 fn with_nobody_to_ask_the_outcome_is_unknown_and_a_lock_is_not_kept() {
     let Ways { proxy, proxied, direct } = Ways::to(shared());
     let options = Store::options().call_timeout(BRIEF).lease(3 * SHORT_LEASE);
-    let (store, other) = (options.open(proxied).unwrap(), Store::open(direct).unwrap());
+    let other = Store::open(direct).unwrap();
+    let store = eventually("it opens", || options.open(&proxied).ok());
     let earlier = eventually("it has an owner", || store.lock("earlier").ok());
 
     let trap = proxy.hold_back("in doubt");

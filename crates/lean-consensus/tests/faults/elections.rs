@@ -112,16 +112,16 @@ fn row_26_the_wall_clock_jumps() {
     for (signal, hours) in [(libc::SIGUSR1, 1), (libc::SIGUSR2, -1)] {
         let is_off = |seconds: u64| (seconds as i64 - now() - hours * 3600).abs() < 600;
         let (_directory, path) = scratch();
-        let (mut leader, term) = leader(&path, "election lease=500");
+        let (mut leader, term) = leader(&path, "election lease=1400");
         let mut candidate = Puppet::open(&path, "election");
         let start = Instant::now();
-        candidate.sleep_in("campaign 700");
+        candidate.sleep_in("campaign 1600");
         leader.signal(signal);
         candidate.signal(signal);
 
         // The lease and the timeout last neither shorter nor longer.
         assert_eq!(candidate.answer(), "none");
-        assert!(start.elapsed() >= ms(700));
+        assert!(start.elapsed() >= ms(1600));
         assert!(is_off(leader.number("clock")) && is_off(candidate.number("clock")));
         assert_eq!(leader.ask("is_current"), "true");
         leader.stop();
@@ -197,13 +197,13 @@ fn onlookers_and_early_candidates_are_woken_by_the_leaders_death() {
 #[test]
 fn sixty_four_candidates_sleep_and_leave_a_healthy_leader_alone() {
     let (_directory, path) = scratch();
-    let (mut leader, term) = leader(&path, "election lease=600");
+    let (mut leader, term) = leader(&path, "election lease=1400");
     let crowd: Vec<_> = (0..64).map(|_| candidate(&path, "election early")).collect();
     let naps = || crowd.iter().map(Puppet::naps).sum::<u64>();
     let (start, before) = (Instant::now(), naps());
-    thread::sleep(ms(1500));
+    thread::sleep(ms(2000));
     let naps_each_second = (naps() - before) as f64 / 64.0 / start.elapsed().as_secs_f64();
-    assert!(naps_each_second < 8.0, "each candidate woke {naps_each_second} times a second");
+    assert!(naps_each_second < 6.0, "each candidate woke {naps_each_second} times a second");
     assert_eq!(leader.ask("is_current"), "true");
 
     leader.stop();

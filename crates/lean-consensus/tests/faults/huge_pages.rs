@@ -41,6 +41,7 @@ fn own_bytes(file: &str, label: &str) -> u64 {
 fn kernel_has_them(path: &Path) -> bool {
     const MADV_COLLAPSE: i32 = 25;
     let (file, size) = (File::create_new(path).unwrap(), HUGE_PAGE as usize);
+    fs::remove_file(path).unwrap();
     file.write_all_at(b"x", HUGE_PAGE - 1).unwrap();
     // SAFETY: each call is on addresses that the first one got.
     unsafe {
@@ -60,12 +61,18 @@ fn kernel_has_them(path: &Path) -> bool {
 #[test]
 fn a_large_file_is_mapped_in_huge_pages() {
     alone(|| {
-        let (directory, path) = scratch();
-        if !kernel_has_them(&directory.path().join("probe")) {
-            return skip("it needs huge pages on tmpfs");
+        // The kernel may have one for the probe and then none for the store, but not every time.
+        for _ in 0..10 {
+            let (directory, path) = scratch();
+            if !kernel_has_them(&directory.path().join("probe")) {
+                return skip("it needs huge pages on tmpfs");
+            }
+            let _store = filled(&path);
+            if bytes_in_huge_pages() >= HUGE_PAGE {
+                return;
+            }
         }
-        let _store = filled(&path);
-        assert!(bytes_in_huge_pages() >= HUGE_PAGE);
+        panic!("the store never had a huge page");
     });
 }
 

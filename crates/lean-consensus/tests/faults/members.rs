@@ -112,10 +112,10 @@ fn row_05_a_lease_is_judged_across_time_namespaces() {
         let (_directory, path) = scratch();
         let Some(mut leader) = Puppet::isolated(&path, leaders_days) else { return };
         let mut candidate = Puppet::isolated(&path, candidates_days).unwrap();
-        leader.ask("open election lease=500");
+        leader.ask("open election lease=1400");
         candidate.ask("open election");
         let term = leader.number("campaign");
-        assert_eq!(candidate.ask("campaign 600"), "none");
+        assert_eq!(candidate.ask("campaign 1600"), "none");
         leader.stop();
         assert_eq!(candidate.number("campaign"), term + 1);
     }

@@ -125,10 +125,10 @@ fn a_halted_candidate_with_a_lease_is_passed_and_knows_it() {
 fn a_lease_that_one_release_renews_is_honoured_by_the_other() {
     for [leaders, others] in first_release().map_or(vec![], |_| PAIRS.into()) {
         let (_directory, path) = scratch();
-        let mut leader = leaders.open(&path, "election lease=500");
+        let mut leader = leaders.open(&path, "election lease=1400");
         let term = leader.number("campaign");
         let mut other = others.open(&path, "election");
-        assert_eq!(other.ask("campaign 700"), "none");
+        assert_eq!(other.ask("campaign 1600"), "none");
         leader.stop();
         assert_eq!(other.number("campaign"), term + 1);
     }

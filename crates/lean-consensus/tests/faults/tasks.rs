@@ -52,8 +52,8 @@ fn a_task_is_woken_by_a_write_through_another_process() {
         promptly(ms(20), || {
             let (_directory, path) = scratch();
             let mut writer = Puppet::open(&path, options.split(' ').next().unwrap());
-            let start = Instant::now();
-            let mut crowd = Crowd::of(waits(&path, options, 3));
+            let (waits, start) = (waits(&path, options, 3), Instant::now());
+            let mut crowd = Crowd::of(waits);
             for (value, task) in [("news", 2), ("1", 1)] {
                 crowd.idle(ms(1));
                 writer.put(value);

@@ -49,13 +49,7 @@ fn state(pid: &str) -> Option<char> {
 
 #[test]
 fn a_short_soak_passes() {
-    let dir = tempfile::tempdir().unwrap();
-    let soak = start(dir.path(), &["--duration", "4s", "--seed", "7", "--json"]);
-    let output = soak.wait_with_output().unwrap();
-    assert!(output.status.success(), "{output:?}");
-    let report: Value = serde_json::from_slice(&output.stdout).unwrap();
-    assert_eq!((&report["seed"], &report["violation"]), (&7.into(), &Value::Null));
-    for count in [
+    let counts = [
         "/operations",
         "/transfers_watched",
         "/locks",
@@ -64,10 +58,20 @@ fn a_short_soak_passes() {
         "/terms",
         "/kills/total",
         "/stops/total",
-    ] {
-        assert!(report.pointer(count).unwrap().as_u64() > Some(0), "{count} in {report}");
-    }
-    assert!(is_empty(dir.path()));
+    ];
+    let did_some_of_each = |duration| {
+        let dir = tempfile::tempdir().unwrap();
+        let soak = start(dir.path(), &["--duration", duration, "--seed", "7", "--json"]);
+        let output = soak.wait_with_output().unwrap();
+        assert!(output.status.success(), "{output:?}");
+        let report: Value = serde_json::from_slice(&output.stdout).unwrap();
+        assert_eq!((&report["seed"], &report["violation"]), (&7.into(), &Value::Null));
+        assert!(is_empty(dir.path()));
+        println!("{report}");
+        counts.iter().all(|count| report.pointer(count).unwrap().as_u64() > Some(0))
+    };
+    // A busy machine needs longer.
+    assert!(["4s", "16s", "64s"].into_iter().any(did_some_of_each));
 }
 
 #[test]

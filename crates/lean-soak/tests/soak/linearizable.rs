@@ -9,10 +9,11 @@ use crate::models::{Object, by_object, is_linearizable, rejected};
 use crate::twists::Twist;
 
 /// Many short runs, since the search grows steeply with the calls that one history leaves pending.
-/// They go on until they have contended, and been killed and stopped inside each kind of file.
+/// They go on until they have contended, been killed and stopped inside each kind of file, and had
+/// every kind of reply.
 static HISTORIES: LazyLock<Vec<Vec<Span>>> = LazyLock::new(|| {
     let (started, mut histories, mut reports) = (Instant::now(), Vec::new(), Vec::new());
-    while let Some(lacking) = lacking(&reports) {
+    while let Some(lacking) = lacking(&reports).or_else(|| unseen(&histories)) {
         assert!(started.elapsed() < DEADLINE, "too few {lacking}");
         let (report, spans) = record(reports.len() as u64, Twist::Naps, |counts, kills, _| {
             kills.in_log >= 4 || counts.operations >= 10_000
@@ -43,36 +44,18 @@ fn lacking(reports: &[Report]) -> Option<&'static str> {
     quotas.into_iter().find(|(_, count, least)| count < least).map(|(name, ..)| name)
 }
 
-#[test]
-fn histories_under_kills_and_stops_are_linearizable() {
-    for spans in HISTORIES.iter() {
-        assert_eq!(rejected(spans), []);
-    }
-}
-
-#[test]
-fn the_histories_overlap_and_hold_every_kind_of_reply() {
-    let (mut calls, mut overlapping) = (0, 0);
-    for spans in HISTORIES.iter().flat_map(|spans| by_object(spans).into_values()) {
-        let mut busy_until = 0;
-        for (called, returned) in spans.iter().filter_map(|s| Some((s.called, s.returned?.0))) {
-            calls += 1;
-            overlapping += usize::from(called < busy_until);
-            busy_until = busy_until.max(returned);
-        }
-    }
-    println!("{} histories", HISTORIES.len());
-    println!("{overlapping} of {calls} calls began during another on the same key or log");
-    assert!(overlapping * 10 > calls);
-
-    macro_rules! assert_some {
+/// A kind of call and reply that none of the histories has.
+fn unseen(histories: &[Vec<Span>]) -> Option<&'static str> {
+    macro_rules! first_missing {
         ($($pattern:pat $(if $guard:expr)?,)*) => {$(
-            let mut all = HISTORIES.iter().flatten().map(|s| (s.call, s.returned.map(|r| r.1)));
-            assert!(all.any(|pair| matches!(pair, $pattern $(if $guard)?)), stringify!($pattern));
+            let mut all = histories.iter().flatten().map(|s| (s.call, s.returned.map(|r| r.1)));
+            if !all.any(|pair| matches!(pair, $pattern $(if $guard)?)) {
+                return Some(stringify!($pattern));
+            }
         )*};
     }
     use {Call::*, Reply::*, lean_soak::LogKind::*, lean_soak::Tenure::StrictLock};
-    assert_some! {
+    first_missing! {
         (Decide(..), Some(Outcome(_, true))),
         (Decide(_, ours), Some(Outcome(value, false))) if ours == value,
         (Decide(_, ours), Some(Outcome(value, false))) if ours != value,
@@ -99,6 +82,30 @@ fn the_histories_overlap_and_hold_every_kind_of_reply() {
         (Campaign(StrictLock), Some(Nothing)),
         (Observe(StrictLock), Some(Term(..))),
     }
+    None
+}
+
+#[test]
+fn histories_under_kills_and_stops_are_linearizable() {
+    for spans in HISTORIES.iter() {
+        assert_eq!(rejected(spans), []);
+    }
+}
+
+#[test]
+fn the_histories_overlap() {
+    let (mut calls, mut overlapping) = (0, 0);
+    for spans in HISTORIES.iter().flat_map(|spans| by_object(spans).into_values()) {
+        let mut busy_until = 0;
+        for (called, returned) in spans.iter().filter_map(|s| Some((s.called, s.returned?.0))) {
+            calls += 1;
+            overlapping += usize::from(called < busy_until);
+            busy_until = busy_until.max(returned);
+        }
+    }
+    println!("{} histories", HISTORIES.len());
+    println!("{overlapping} of {calls} calls began during another on the same key or log");
+    assert!(overlapping * 10 > calls);
 }
 
 fn longest() -> &'static [Span] {

@@ -64,12 +64,13 @@ pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
 }
 
 /// Passes once `trial` reports a time within `limit`. A busy machine makes some trials slow;
-/// a missing wake-up makes them all slow.
+/// a missing wake-up makes them all slow. They are spread out, to outlast a busy spell.
 #[track_caller]
 pub fn promptly(limit: Duration, mut trial: impl FnMut() -> Duration) {
     let mut times = Vec::new();
     while times.last().is_none_or(|&time| time > limit) {
         assert!(times.len() < 20, "never within {limit:?}: {times:?}");
+        thread::sleep(ms(5 * times.len().pow(2) as u64));
         times.push(trial());
     }
 }

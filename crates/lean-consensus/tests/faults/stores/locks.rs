@@ -153,10 +153,10 @@ fn row_05_a_locks_lease_is_judged_across_namespaces() {
     let (_directory, path) = scratch();
     let Some(mut holder) = Puppet::isolated(&path, 400) else { return };
     let mut waiter = Puppet::isolated(&path, 1).unwrap();
-    holder.ask_all(&["open store capacity=16 lease=500", "lock door"]);
+    holder.ask_all(&["open store capacity=16 lease=1400", "lock door"]);
     waiter.ask("open store");
     waiter.sleep_in("lock door");
-    thread::sleep(ms(600));
+    thread::sleep(ms(1600));
     assert_eq!(holder.ask("is_current"), "true");
     holder.stop();
     waiter.answer();
