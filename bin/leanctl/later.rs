@@ -3,6 +3,7 @@
 //! A connection has a thread, and a process with threads must not fork. So leanctl and its
 //! guardian each make their own.
 
+use std::mem::ManuallyDrop;
 use std::sync::{Arc, OnceLock};
 use std::{process::ExitCode, time::Duration};
 
@@ -20,7 +21,8 @@ impl Job {
         wish: impl Fn(T) -> C + Send + Sync + 'static,
     ) -> anyhow::Result<ExitCode> {
         if !file.is_url() {
-            return self.run(&wish(file.create(options)?));
+            // The exit that follows closes the file, and ends its thread, in less time.
+            return self.run(&*ManuallyDrop::new(wish(file.create(options)?)));
         }
         let file = file.clone();
         let open = Arc::new(move || file.create(options.clone()).map(&wish));

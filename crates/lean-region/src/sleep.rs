@@ -45,7 +45,8 @@ impl Futex {
 /// any out, it returns within 5 ms.
 pub fn wait_any(words: &[(&Word32, u32)], timeout: Duration) {
     match *words {
-        [] => nap(timeout),
+        _ if is_too_brief(timeout) => thread::yield_now(),
+        [] => thread::sleep(timeout),
         [(word, expected)] => word.wait(expected, timeout),
         _ => {
             before(Step::Call("futex wait"));
@@ -80,11 +81,16 @@ impl Nudges {
         words: &[(&Word32, u32)],
         timeout: Duration,
     ) -> Option<usize> {
+        let nudged = Futex::new(&self.0, count);
+        if words.is_empty() {
+            // With no allocation, for the sake of a thread that makes no other.
+            wait(&[nudged], timeout);
+            return None;
+        }
         let mut all: Vec<_> = futexes(words).collect();
         // Second, so that it is watched whenever more than one word is.
-        let ours = all.len().min(1);
-        all.insert(ours, Futex::new(&self.0, count));
-        let woken = wait(&all, timeout).filter(|&woken| woken != ours)?;
+        all.insert(1, nudged);
+        let woken = wait(&all, timeout).filter(|&woken| woken != 1)?;
         Some(woken.saturating_sub(1))
     }
 }
@@ -116,14 +122,10 @@ fn wait(futexes: &[Futex], timeout: Duration) -> Option<usize> {
     (result == 0).then_some(0)
 }
 
-/// An ordinary thread cannot sleep for less than its timer slack, so it yields instead. A real-time
-/// thread has no slack, and to yield would not let a thread of lower priority run.
-fn nap(length: Duration) {
-    if length < TIMER_SLACK && !is_real_time() {
-        thread::yield_now()
-    } else {
-        thread::sleep(length)
-    }
+/// An ordinary thread cannot sleep for less than its timer slack, so it should yield instead. A
+/// real-time thread has no slack, and to yield would not let a thread of lower priority run.
+fn is_too_brief(sleep: Duration) -> bool {
+    sleep < TIMER_SLACK && !is_real_time()
 }
 
 fn monotonic_now() -> Duration {

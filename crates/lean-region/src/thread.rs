@@ -25,22 +25,24 @@ pub struct Thread {
     generation: Generation,
 }
 
-type Body = Box<dyn FnOnce() + Send>;
+/// Calling a boxed `FnOnce` would free it first. A thread's first use of the heap has glibc reserve
+/// 64 MiB of addresses for it, which take time to set up and to tear down after a death.
+type Body = Box<dyn FnMut() + Send>;
 
 impl Thread {
     /// Starts `body`. A panic ends only the thread.
     pub fn spawn(name: &'static CStr, body: impl FnOnce() + Send + 'static) -> io::Result<Thread> {
         extern "C" fn start(body: *mut c_void) -> *mut c_void {
             // SAFETY: `spawn` made this box, and left it to us.
-            let body = unsafe { Box::from_raw(body.cast::<Body>()) };
-            let _ = catch_unwind(AssertUnwindSafe(body));
+            let mut body = unsafe { Box::from_raw(body.cast::<Body>()) };
+            let _ = catch_unwind(AssertUnwindSafe(&mut body));
             ptr::null_mut()
         }
 
-        let generation = Generation::current();
+        let (generation, mut body) = (Generation::current(), Some(body));
         let body: Body = Box::new(move || {
             let _ = set_name(name);
-            body();
+            body.take().into_iter().for_each(|body| body());
         });
         without_signals(|| {
             let body = Box::into_raw(Box::new(body));
