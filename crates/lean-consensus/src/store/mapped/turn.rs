@@ -55,7 +55,7 @@ impl<'a> Turn<'a> {
                 Duration::ZERO
             }
             Some((began, last)) => {
-                let length = (4 * began.elapsed()).max(2 * last).clamp(SHORTEST, LONGEST);
+                let length = next_length(last, began.elapsed());
                 self.defer();
                 self.ask(length);
                 length
@@ -70,11 +70,17 @@ impl<'a> Turn<'a> {
         self.request = if self.word.replace(held, request).is_ok() { request } else { 0 };
     }
 
+    /// It waits on if the same call asks for longer. To go ahead just then would beat that call
+    /// again, and so on up to the longest turn.
     #[cold]
-    fn wait_out(&self, request: u64) {
-        let end = Instant::now() + Duration::from_micros(request % (1 << TIME_BITS)).min(LONGEST);
-        while self.word.peek() == request {
-            if Instant::now() >= end {
+    fn wait_out(&self, first: u64) {
+        let start = Instant::now();
+        loop {
+            let request = self.word.peek();
+            if request == 0 || request >> TIME_BITS != first >> TIME_BITS {
+                return;
+            }
+            if start.elapsed() >= Duration::from_micros(request % (1 << TIME_BITS)).min(LONGEST) {
                 let _ = self.word.replace(request, 0);
                 return;
             }
@@ -89,5 +95,44 @@ impl Drop for Turn<'_> {
         if self.request != 0 {
             let _ = self.word.replace(self.request, 0);
         }
+    }
+}
+
+/// The turn to ask for after one of length `last`, when the attempt that was lost took `attempt`.
+///
+/// That may be a time slice spent off the core. So turns start short and grow in steps, or a small
+/// call could have everyone spin for milliseconds while it is off the core again.
+fn next_length(last: Duration, attempt: Duration) -> Duration {
+    (4 * attempt).clamp(2 * last, 8 * last).clamp(SHORTEST, LONGEST)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn lengths<const N: usize>(attempts: [u64; N]) -> [u128; N] {
+        let mut last = Duration::ZERO;
+        attempts.map(|micros| {
+            last = next_length(last, Duration::from_micros(micros));
+            last.as_micros()
+        })
+    }
+
+    #[test]
+    fn a_writer_waits_on_through_a_longer_request_and_then_withdraws_it() {
+        let word = &Word64::default();
+        let (mut asker, writer) = (Turn::new(word, 1), Turn::new(word, 2));
+        asker.ask(SHORTEST);
+        let (seen, start) = (word.peek(), Instant::now());
+        asker.ask(LONGEST);
+        writer.wait_out(seen);
+        assert!(start.elapsed() >= LONGEST && word.peek() == 0);
+    }
+
+    #[test]
+    fn a_slow_call_gets_a_long_turn_and_one_that_was_off_the_core_does_not() {
+        assert_eq!(lengths([2000; 5]), [20, 160, 1280, 8000, 10_000]);
+        assert_eq!(lengths([4000, 1, 1]), [20, 40, 80]);
+        assert_eq!(lengths([1, 4000, 1]), [20, 160, 320]);
     }
 }
