@@ -1,6 +1,7 @@
 //! Rows 58 to 60: a full store, and calls beside writers that never let up.
 
 use std::collections::BTreeMap;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, SystemTime};
 use std::{path::Path, thread};
@@ -100,6 +101,18 @@ fn row_58_an_index_that_outgrows_its_share_counts_as_it_is() {
     assert!(filled(worst) < filled(even));
 }
 
+/// The reserve grows with the longest key.
+#[test]
+fn row_58_a_full_store_takes_no_key_that_it_would_lack_the_room_to_delete() {
+    let (_directory, path) = scratch();
+    let store = sized(&path, 1 << 20);
+    store.put("large", [0; 3000]).unwrap();
+    let held = fill(&store, |number| number.to_be_bytes().into(), b"old", Put::new());
+    let exchange = Transaction::new().delete("large").put([1; 1024], "");
+    assert_refused(store.commit(&exchange), &["is full"]);
+    (0..held).for_each(|number| _ = store.put(number.to_be_bytes(), "new").unwrap());
+}
+
 #[test]
 fn a_transaction_sees_its_own_put_however_soon_it_expires() {
     let (_directory, path) = scratch();
@@ -185,6 +198,23 @@ fn a_list_of_1000_keys_is_a_snapshot_even_when_it_is_overtaken() {
             let items: Vec<_> = store.list("").map(Result::unwrap).collect();
             assert_eq!((items.len(), &items[0].value), (1000, &items[999].value));
         }
+    });
+}
+
+/// A walk across several commits counts the keys that have gone and those that have come.
+#[test]
+fn a_list_of_1000_keys_is_a_snapshot_even_when_they_move_ahead_of_it() {
+    let (_directory, path) = scratch();
+    let (store, first) = (sized(&path, 256 << 10), Mutex::new(0u64));
+    (0..1000u64).for_each(|key| _ = store.put(key.to_be_bytes(), "").unwrap());
+    let write = |store: &Store, _| {
+        let mut first = first.lock().unwrap();
+        let [old, new] = [*first, *first + 1000].map(u64::to_be_bytes);
+        store.commit(&Transaction::new().delete(old).put(new, "")).unwrap();
+        *first += 1;
+    };
+    beside_writers(&path, write, || {
+        (0..300).for_each(|_| assert_eq!(keys(&store, "").len(), 1000));
     });
 }
 

@@ -40,6 +40,8 @@ pub(super) struct Draft<'a> {
     pub changed: bool,
     /// Whether it puts a key, and so must leave the reserve alone.
     pub puts: bool,
+    /// Whether it puts the longest key yet, and so raises the reserve.
+    pub lengthens: bool,
     /// The lock bells to ring if it wins, a bit for each.
     pub bells: u32,
 }
@@ -87,7 +89,9 @@ impl Draft<'_> {
             Some(old) => self.displace(old)?,
             None => self.state.keys += u32::from(key.space == Space::Keys),
         }
-        self.state.longest = self.state.longest.max(key.bytes.len() as u16);
+        if key.bytes.len() > self.state.longest.into() {
+            (self.state.longest, self.lengthens) = (key.bytes.len() as u16, true);
+        }
 
         let contents = leaf::contents(key.bytes, value);
         let mut write_tail = || contents.write_tail(&mut self.scribe, [key.bytes, value]);
@@ -154,8 +158,8 @@ impl Draft<'_> {
         let (index, growth) =
             (self.scribe.reader.index, self.scribe.growth().wrapping_add(self.padding));
         let live = self.state.live.checked_add_signed(growth).ok_or(Snag::Overtaken)?;
-        if self.puts && growth > 0 && live > budget.limit(&self.state) {
-            return Err(self.full(growth.unsigned_abs()));
+        if self.puts && (growth > 0 || self.lengthens) && live > budget.limit(&self.state) {
+            return Err(self.full(growth.max(1).cast_unsigned()));
         }
         if index >= parts.history.lifetime() {
             let remedy = "its revisions have run out, so dump it and load a new file";

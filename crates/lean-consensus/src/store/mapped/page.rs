@@ -1,7 +1,8 @@
 //! Listing keys, a page at a time.
 //!
-//! A walk that is overtaken goes on from its last key in a later commit, so it always ends. If the
-//! whole list then turns out to be short, it is read again until one commit has shown all of it.
+//! A walk that is overtaken goes on from its last key in a later commit, so it always ends. But it
+//! may count more keys than there ever were at once. So the first page is read again, until one
+//! commit has shown all of it, or the list is known to be too long for a snapshot.
 
 use super::lapses::Standing;
 use super::parts::Parts;
@@ -10,28 +11,38 @@ use super::turn::Turn;
 use super::view::View;
 use super::write::read_live;
 use crate::Result;
+use crate::store::Item;
 use crate::store::backend::{Key, Page, SNAPSHOT_KEYS};
 
-/// A page ends at either. Twice the keys of a snapshot, since a walk across several commits can
-/// count more keys than there ever were.
+/// A page ends at either. Twice the keys of a snapshot, so that half may have changed in one that
+/// shows its list to be long.
 const MOST_KEYS: usize = 2 * SNAPSHOT_KEYS;
 const MOST_BYTES: usize = 4 << 20;
+/// A handle that cannot write cannot ask for a turn. After so many walks it believes their count.
+const READ_ONLY_WALKS: usize = 8;
 
 pub(super) fn page(parts: &Parts, prefix: Key, after: Option<&[u8]>) -> Result<Page> {
-    let mut turn = Turn::new(&parts.turn, u16::MAX);
-    let mut tries = 0;
+    let (mut turn, mut walks) = (Turn::new(&parts.turn, u16::MAX), 0);
     loop {
         let mut walk = Walk::default();
         let page = read_live(parts, |view| walk.go_on(view, prefix, after))?;
-        tries += 1;
-        let is_long = after.is_some() || page.more || page.items.len() > SNAPSHOT_KEYS && tries > 2;
-        if !walk.was_overtaken || is_long {
+        // What was put before the walk began, and seen since, was all there at its beginning.
+        let older = page.items.iter().filter(|item| item.revision <= page.revision);
+        if !walk.was_overtaken || after.is_some() || is_long(older) {
             return Ok(page);
         }
+        walks += 1;
         if parts.base.region.is_writable() {
             turn.lost();
+        } else if walks >= READ_ONLY_WALKS && is_long(page.items.iter()) {
+            return Ok(page);
         }
     }
+}
+
+fn is_long<'a>(items: impl Iterator<Item = &'a Item> + Clone) -> bool {
+    let bytes: usize = items.clone().map(|item| item.key.len() + item.value.len()).sum();
+    items.count() > SNAPSHOT_KEYS || bytes >= MOST_BYTES
 }
 
 #[derive(Default)]

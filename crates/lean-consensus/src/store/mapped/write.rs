@@ -127,7 +127,7 @@ fn find_space(writer: &mut Writer, chunks: u32, puts: bool, waits: &mut u32) -> 
     let state = &parts.latest()?.state();
     // If there should be room, other writes have it, and usually not for long. Even a full store
     // should have a reserve for an overwrite.
-    let room = parts.budget.limit(state).saturating_sub(state.live) + parts.budget.reserve(state);
+    let room = (parts.budget.limit(state) + parts.budget.reserve(state)).saturating_sub(state.live);
     let should_fit = chunks <= room || !puts;
     if let Some(pause) = space_pause(*waits).filter(|_| should_fit && may_sleep()) {
         space::trim(writer)?;

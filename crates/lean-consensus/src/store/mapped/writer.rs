@@ -106,6 +106,7 @@ impl<'a> Writer<'a> {
             padding: 0,
             changed: false,
             puts: false,
+            lengthens: false,
             bells: 0,
         }
     }
