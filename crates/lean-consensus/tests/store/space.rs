@@ -88,9 +88,11 @@ fn row_58_an_index_that_outgrows_its_share_counts_as_it_is() {
         let far_off = SystemTime::UNIX_EPOCH + Duration::from_micros(1 << 52);
         let expiry = |number| Put::new().expires(far_off + Duration::from_micros(micros(number)));
         let put = |&number: &u64| store.put_with(number.to_be_bytes(), "", expiry(number));
+        let counted = || store.audit().map(|it| it.live + it.history + it.free + it.in_stocks);
+        let chunks = counted().unwrap();
         let held = (0..).find(|number| put(number).is_err()).unwrap();
         assert_refused(put(&held), &["is full"]);
-        store.audit().unwrap();
+        assert!(counted().unwrap() + 8 >= chunks, "more than the overdraft goes uncounted");
         (0..held).for_each(|number| assert!(store.delete(number.to_be_bytes()).unwrap()));
         assert_eq!(store.audit().unwrap().live, 0);
         held
